@@ -43,7 +43,11 @@ export interface PlainError {
 }
 
 const SYSTEM_CODES: [pattern: RegExp, code: ErrorCode, advice: string][] = [
-  [/^(ENOSPC|EDQUOT|SQLITE_FULL|SQLITE_IOERR_SHMSIZE)$/, 'RESOURCE_EXHAUSTED', 'Free some disk space.'],
+  [
+    /^(ENOSPC|EDQUOT|SQLITE_FULL|SQLITE_IOERR_SHMSIZE)$/,
+    'RESOURCE_EXHAUSTED',
+    'Free some disk space.',
+  ],
   [/^(EFBIG|ENOMEM|EMFILE|ENFILE)$/, 'RESOURCE_EXHAUSTED', "Raise the system's limit."],
   [/^(EACCES|EPERM|EROFS|SQLITE_READONLY)/, 'PERMISSION_DENIED', 'Check the permissions.'],
   [/^ENOENT$/, 'NOT_FOUND', 'Check the path.'],

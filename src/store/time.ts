@@ -43,7 +43,9 @@ export function parseTime(value: unknown, name: string): bigint {
     );
   }
   if (time < MIN_TIME || time > MAX_TIME) {
-    throw invalid(`${name} is ${show(value)}, outside 64-bit nanoseconds (the years 1677 to 2262).`);
+    throw invalid(
+      `${name} is ${show(value)}, outside 64-bit nanoseconds (the years 1677 to 2262).`,
+    );
   }
   return time;
 }
@@ -66,7 +68,9 @@ export function parseRange(range: { from?: unknown; to?: unknown }): TimeRange {
 export function formatTime(time: bigint): string {
   const fraction = ((time % NS_PER_SECOND) + NS_PER_SECOND) % NS_PER_SECOND;
   const whole = new Date(Number((time - fraction) / NS_PER_MS)).toISOString().slice(0, 19);
-  const digits = String(fraction).padStart(9, '0').replace(/(000)+$/, '');
+  const digits = String(fraction)
+    .padStart(9, '0')
+    .replace(/(000)+$/, '');
   return digits === '' ? `${whole}Z` : `${whole}.${digits}Z`;
 }
 

@@ -3,7 +3,6 @@
     {
       "target_name": "flightrec",
       "sources": ["native/addon.cc", "native/crc32c.cc", "native/frames.cc", "native/shared-buffer.cc"],
-      "defines": ["NAPI_VERSION=8"],
       "cflags_cc": ["-O3", "-Wall", "-Wextra", "-Werror", "-fvisibility=hidden"],
       "xcode_settings": {
         "OTHER_CPLUSPLUSFLAGS": ["-O3", "-Wall", "-Wextra", "-Werror", "-fvisibility=hidden"]

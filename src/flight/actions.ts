@@ -1,0 +1,132 @@
+/** DoAction and ListActions. An action takes one JSON object and returns one. */
+import { join } from 'node:path';
+import type { Coordinator } from '../coordinator/coordinator.js';
+import { FlightrecError, invalid, show } from '../store/error.js';
+import type { HoldOptions, PolicyChange, PolicyScope, Size } from '../store/types.js';
+import type { Call } from './call.js';
+import { encodeJson, type JsonObject, parseRequest, required, withoutNulls } from './json.js';
+
+export interface ActionContext {
+  coordinator: Coordinator;
+  backupDirectory: string;
+}
+
+/** The values are as the client sent them. The coordinator checks each one. */
+type Body = JsonObject & { stream: string };
+
+interface Action {
+  does: string;
+  required?: string[];
+  optional?: string[];
+  /** Whether null reaches the coordinator. Otherwise it is the same as leaving the key out. */
+  keepsNulls?: boolean;
+  run(body: Body, context: ActionContext): Promise<object>;
+}
+
+/** One plain file name on every system, so that a request can never lead out of the directory. */
+function checkBackupName(name: unknown): string {
+  if (typeof name === 'string' && /^[A-Za-z0-9]([\w.-]{0,62}[A-Za-z0-9])?$/.test(name)) return name;
+  throw invalid(
+    "A backup's name is 1 to 64 of A-Z a-z 0-9 _ - . with a letter or digit at each end, " +
+      `not ${show(name)}.`,
+  );
+}
+
+const ACTIONS: Record<string, Action> = {
+  segments: {
+    does: 'Lists the recorded spans of a stream, with their metadata and gaps',
+    required: ['stream'],
+    optional: ['database', 'from', 'to'],
+    run: async ({ stream, ...range }, { coordinator }) => ({
+      segments: await coordinator.segments(stream, range),
+    }),
+  },
+  delete: {
+    does: 'Deletes the frames of a time range',
+    required: ['stream'],
+    optional: ['database', 'from', 'to'],
+    // A bound that is null by mistake must not widen the range.
+    keepsNulls: true,
+    run: async ({ stream, ...range }, { coordinator }) => ({
+      deleted: await coordinator.delete(stream, range),
+    }),
+  },
+  hold: {
+    does: 'Keeps a time range from being recycled',
+    required: ['stream', 'from', 'to'],
+    optional: ['database', 'expires'],
+    run: ({ stream, expires, ...range }, { coordinator }) => {
+      // In JSON an integer is a time, whereas the library takes a number for a duration.
+      const time = Number.isSafeInteger(expires) ? BigInt(expires as number) : expires;
+      return coordinator.hold(stream, { ...range, expires: time } as HoldOptions);
+    },
+  },
+  holds: {
+    does: 'Lists holds',
+    optional: ['database', 'stream'],
+    run: async (scope, { coordinator }) => ({ holds: await coordinator.holds(scope) }),
+  },
+  release: {
+    does: 'Ends a hold',
+    required: ['id'],
+    run: async ({ id }, { coordinator }) => {
+      await coordinator.release(id as string);
+      return {};
+    },
+  },
+  policy: {
+    does: 'Reads or sets the retention of a stream, a database or the store',
+    optional: ['database', 'stream', 'min_bytes', 'max_bytes', 'max_age'],
+    // Null clears a limit.
+    keepsNulls: true,
+    run: ({ database, stream, ...limits }, { coordinator }) => {
+      const change = Object.keys(limits).length > 0 ? (limits as PolicyChange) : undefined;
+      return coordinator.policy({ database, stream } as PolicyScope, change);
+    },
+  },
+  stats: {
+    does: 'Reports health, space, rates, shards and how far back each stream reaches',
+    run: (_, { coordinator }) => coordinator.stats(),
+  },
+  resize: {
+    does: 'Grows the ring',
+    required: ['size'],
+    run: async ({ size }, { coordinator }) => ({ size: await coordinator.resize(size as Size) }),
+  },
+  verify: {
+    does: 'Checks every stored frame, and reports damage',
+    run: (_, { coordinator }) => coordinator.verify(),
+  },
+  backup: {
+    does: "Copies the store into the server's backup directory",
+    required: ['name'],
+    run: ({ name }, { coordinator, backupDirectory }) =>
+      coordinator.backup(join(backupDirectory, checkBackupName(name))),
+  },
+};
+
+export async function doAction(call: Call<'DoAction'>, context: ActionContext): Promise<void> {
+  const { type = '', body: bytes } = call.request();
+  if (!Object.hasOwn(ACTIONS, type)) {
+    throw new FlightrecError(
+      'UNIMPLEMENTED',
+      `There is no action ${show(type)}. The actions are ${Object.keys(ACTIONS).join(', ')}.`,
+    );
+  }
+  const action = ACTIONS[type];
+  const what = `The body of ${type}`;
+  const keys = [...(action.required ?? []), ...(action.optional ?? [])];
+  const sent = parseRequest(bytes, what, keys);
+  const body = action.keepsNulls ? sent : withoutNulls(sent);
+  for (const key of action.required ?? []) required(body, key, what);
+  if (keys.includes('database') && !('database' in body)) body.database = call.database;
+  const result = await call.unlessAborted(action.run(body as Body, context));
+  await call.send({ body: encodeJson(result) });
+}
+
+export async function listActions(call: Call<'ListActions'>): Promise<void> {
+  for (const [type, { does, required = [], optional = [] }] of Object.entries(ACTIONS)) {
+    const keys = [...required, ...optional.map((key) => `[${key}]`)].join(', ');
+    await call.send({ type, description: keys ? `${does}. JSON keys: ${keys}.` : `${does}.` });
+  }
+}

@@ -1,0 +1,116 @@
+/** Serves a coordinator over Arrow Flight, with gRPC health and reflection. */
+import { type Server, ServerCredentials } from '@grpc/grpc-js';
+import { loadSync } from '@grpc/proto-loader';
+import { ReflectionService } from '@grpc/reflection';
+import { HealthImplementation, protoPath as healthProtoPath } from 'grpc-health-check';
+import type { Coordinator } from '../coordinator/coordinator.js';
+import { type FlightrecError, invalid } from '../store/error.js';
+import { checkInteger } from '../store/options.js';
+import type { Health } from '../store/types.js';
+import { GiB, KiB, MiB } from '../store/units.js';
+import { doAction, listActions } from './actions.js';
+import { Dispatcher } from './dispatcher.js';
+import { doGet } from './do-get.js';
+import { doPut } from './do-put.js';
+import { createGrpcServer } from './grpc-server.js';
+import { Handover } from './handover.js';
+import { loadCodecs } from './ipc/compression.js';
+import { listen } from './listener.js';
+import { getFlightInfo, getSchema, listFlights } from './listings.js';
+import { FLIGHT_PACKAGE, FLIGHT_SERVICE } from './protocol.js';
+
+export interface FlightOptions {
+  host: string;
+  /** 0 takes a free one. */
+  port: number;
+  /** Bytes, before and after decompression; 64 MiB by default. */
+  maxMessageSize?: number;
+  /** 1024 by default. */
+  maxConnections?: number;
+  /** Where the `backup` action writes. */
+  backupDirectory: string;
+  /** Hears of unexpected failures, which the client sees as INTERNAL. */
+  onError?: (error: FlightrecError, call: string) => void;
+}
+
+export interface FlightServer {
+  host: string;
+  port: number;
+  /** Flushes and acknowledges what was written, and ends every call with UNAVAILABLE. */
+  close(): Promise<void>;
+}
+
+/** How long a client has, at close, to take its last messages. */
+const CLOSE_GRACE_MS = 1000;
+
+/** Returns a function that reports the server as going away. */
+function serveHealth(server: Server, coordinator: Coordinator): () => void {
+  const service = new HealthImplementation();
+  const report = ({ ok }: Health): void => {
+    for (const name of ['', FLIGHT_SERVICE])
+      service.setStatus(name, ok ? 'SERVING' : 'NOT_SERVING');
+  };
+  service.addToServer(server);
+  report(coordinator.health());
+  const unwatch = coordinator.watchHealth(report);
+  return () => {
+    unwatch();
+    report({ ok: false });
+  };
+}
+
+function serveReflection(server: Server): void {
+  const health = loadSync(healthProtoPath, { keepCase: true });
+  new ReflectionService({ ...FLIGHT_PACKAGE, ...health }).addToServer(server);
+}
+
+export async function listenFlight(
+  coordinator: Coordinator,
+  options: FlightOptions,
+): Promise<FlightServer> {
+  const { host, port, backupDirectory, onError } = options;
+  const maxConnections = checkInteger(options.maxConnections ?? 1024, 'maxConnections', 1);
+  const maxMessageSize = checkInteger(options.maxMessageSize ?? 64 * MiB, 'maxMessageSize', KiB);
+  // Arrow's binary offsets have 31 bits.
+  if (maxMessageSize >= 2 * GiB) throw invalid('maxMessageSize must be below 2GiB.');
+  await loadCodecs();
+
+  const server = createGrpcServer(maxMessageSize);
+  const dispatcher = new Dispatcher(server, onError);
+  const context = { coordinator, handover: new Handover(), maxMessageSize, backupDirectory };
+  dispatcher.handle('DoPut', (call) => doPut(call, context));
+  dispatcher.handle('DoGet', (call) => doGet(call, coordinator));
+  dispatcher.handle('ListFlights', (call) => listFlights(call, coordinator));
+  dispatcher.handle('GetFlightInfo', (call) => getFlightInfo(call, coordinator));
+  dispatcher.handle('GetSchema', (call) => getSchema(call, coordinator));
+  dispatcher.handle('DoAction', (call) => doAction(call, context));
+  dispatcher.handle('ListActions', listActions);
+  serveReflection(server);
+  const endHealth = serveHealth(server, coordinator);
+
+  const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
+  const listener = await listen({
+    host,
+    port,
+    maxConnections,
+    onConnection: (socket) => injector.injectConnection(socket),
+    onError: (error) => onError?.(error, 'accept'),
+  }).catch((error: unknown) => {
+    endHealth();
+    server.forceShutdown();
+    throw error;
+  });
+
+  const shutDown = async (): Promise<void> => {
+    const stopped = listener.stop();
+    endHealth();
+    await dispatcher.close();
+    injector.destroy();
+    const timer = setTimeout(() => listener.destroyConnections(), CLOSE_GRACE_MS);
+    await stopped;
+    clearTimeout(timer);
+    server.forceShutdown();
+  };
+  let closed: Promise<void> | undefined;
+  return { host, port: listener.port, close: () => (closed ??= shutDown()) };
+}

@@ -1,3 +1,4 @@
+import { dirname, join, relative, resolve, sep } from 'node:path';
 import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import globals from 'globals';
@@ -6,30 +7,33 @@ import tseslint from 'typescript-eslint';
 /** The folders of src/, lowest first. Each may import only itself and those before it. */
 const LAYERS = ['store', 'shard', 'coordinator', 'flight', 'server', 'cli'];
 
-function importDirection(layer, index) {
-  const allowed = LAYERS.slice(0, index + 1);
-  // An allow-list, so that a new folder, or src/index.ts, is out of bounds until it is placed.
-  const forbidden = `/^(\\.\\/)?(\\.\\.\\/)+(?!\\.\\.\\/|(${allowed.join('|')})\\/)|^#dist|^flightrec$/`;
-  const importers = [
-    'ImportDeclaration',
-    'ImportExpression',
-    'ExportAllDeclaration',
-    'ExportNamedDeclaration',
-    'TSImportType',
-  ];
-  return {
-    files: [`src/${layer}/*.ts`],
-    rules: {
-      'no-restricted-syntax': [
-        'error',
-        {
-          selector: `:matches(${importers.join(', ')})[source.value=${forbidden}]`,
-          message: `Imports point towards the store: src/${layer} may use ${allowed.join(', ')}.`,
-        },
-      ],
-    },
-  };
+function layerOf(path) {
+  return relative(join(import.meta.dirname, 'src'), path).split(sep)[0];
 }
+
+/** Unlike `no-restricted-imports`, this resolves the path, and sees `import()` as well. */
+const importDirection = {
+  create(context) {
+    const layer = layerOf(context.filename);
+    // An allow-list, so that a new folder is out of bounds until it has its place.
+    const allowed = LAYERS.slice(0, LAYERS.indexOf(layer) + 1);
+    function check({ source }) {
+      const path = source?.value;
+      if (typeof path !== 'string' || !/^(\.|#|flightrec$)/.test(path)) return;
+      const target = layerOf(resolve(dirname(context.filename), path));
+      if (path.startsWith('.') && allowed.includes(target)) return;
+      const message = `src/${layer} may not import this. The order is ${LAYERS.join(' <- ')}.`;
+      context.report({ node: source, message });
+    }
+    return {
+      ImportDeclaration: check,
+      ImportExpression: check,
+      ExportAllDeclaration: check,
+      ExportNamedDeclaration: check,
+      TSImportType: check,
+    };
+  },
+};
 
 export default defineConfig(
   globalIgnores(['dist/', 'build/', 'data/', '**/.venv/']),
@@ -64,5 +68,9 @@ export default defineConfig(
       ],
     },
   },
-  LAYERS.map(importDirection),
+  {
+    files: ['src/*/**/*.ts'],
+    plugins: { flightrec: { rules: { 'import-direction': importDirection } } },
+    rules: { 'flightrec/import-direction': 'error' },
+  },
 );

@@ -1,6 +1,6 @@
 // The only use of V8's own API: Node-API cannot put a SharedArrayBuffer over outside memory.
-#include "shared-buffer.h"
 
+// This header defines NAPI_VERSION outright, so it must come before Node-API's.
 #include <node_version.h>
 
 #ifdef __GNUC__
@@ -13,6 +13,7 @@
 #endif
 
 #include "platform.h"
+#include "shared-buffer.h"
 
 namespace flightrec {
 

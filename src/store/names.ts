@@ -25,6 +25,11 @@ export function checkStreamName(name: unknown, database: unknown = DEFAULT_DATAB
   return { database: checkDatabase(database), name };
 }
 
+/** Unique, since a database name has no slash. */
+export function streamKey({ database, name }: StreamName): string {
+  return `${database}/${name}`;
+}
+
 /** Names a stream inside a message. */
 export function describeStream({ database, name }: StreamName): string {
   return database === DEFAULT_DATABASE ? show(name) : `${show(name)} of database ${database}`;

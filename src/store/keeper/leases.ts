@@ -1,0 +1,133 @@
+import { FlightrecError } from '../error.js';
+import { readBlockHeader } from '../format/block-header.js';
+import type { BlockRef } from '../live/block-ref.js';
+import { Pace } from '../live/control.js';
+import { Field, State } from '../live/live-table.js';
+import { describeStream, type StreamName } from '../names.js';
+import { lastUpTo } from '../read/search.js';
+import { Window } from '../read/window.js';
+import { formatSize } from '../units.js';
+import type { Lease } from '../write/appender.js';
+import type { Flusher } from '../write/flusher.js';
+import type { Rounds } from '../write/rounds.js';
+import type { Ledger } from './ledger.js';
+import type { Space } from './space.js';
+
+/** Beside each writer's open block, one must be free to be flushed and one to be prepared. */
+export const SPARE_BLOCKS = 2;
+
+/**
+ * Who writes which stream. When a writer leaves, its block stays open, parked, and the next writer
+ * goes on in it. After a restart the stream's last block is resumed. So reconnects waste no space.
+ */
+export class Leases {
+  readonly streamIds = new Set<number>();
+  readonly #window = new Window(1);
+
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly rounds: Rounds,
+    private readonly flusher: Flusher,
+    private readonly space: Space,
+  ) {}
+
+  isParked(ref: BlockRef): boolean {
+    return !this.streamIds.has(ref.streamId) && this.rounds.live.state(ref.number) === State.OPEN;
+  }
+
+  grant(stream: StreamName): Lease {
+    const { ledger } = this;
+    const row = ledger.findStream(stream) ?? ledger.newStream(stream);
+    if (this.streamIds.has(row.id)) {
+      throw new FlightrecError(
+        'ALREADY_EXISTS',
+        `The stream ${describeStream(stream)} already has a writer, and takes one at a time.`,
+      );
+    }
+    this.#checkRoom(stream);
+    // A label names its stream, so this row need not be durable before frames are.
+    if (!row.listed) ledger.commit({ stream: { ...row, listed: 1 } });
+    const blocks = ledger.index.stream(row.id);
+    const nextSeq = ledger.nextSeq(row.id);
+    const last = blocks.refs.at(-1);
+    const goesOn = last?.endSeq === nextSeq && (this.isParked(last) || this.#resume(last));
+    const lastTime = lastUpTo(blocks, Infinity)?.time ?? null;
+    this.streamIds.add(row.id);
+    return {
+      ...stream,
+      streamId: row.id,
+      nextSeq,
+      block: goesOn ? last.number : undefined,
+      lastTime,
+    };
+  }
+
+  /** `wasKilled` says that the writer's thread stopped at an unknown point. */
+  end(streamId: number, wasKilled: boolean): void {
+    const { ledger } = this;
+    this.streamIds.delete(streamId);
+    if (this.rounds.live.control.failure()) return;
+    if (wasKilled) this.#cleanUpAfter(streamId);
+    if (ledger.nextSeq(streamId) > 0) return;
+    ledger.commit({ stream: { ...ledger.stream(streamId), listed: 0 } });
+  }
+
+  /** Seals open blocks that no writer is in, and with them every full one. */
+  seal(refs: BlockRef[]): void {
+    for (const ref of refs) this.rounds.live.move(ref.number, State.FULL);
+    this.flusher.flush(false);
+    this.ledger.index.refresh();
+  }
+
+  #checkRoom(stream: StreamName): void {
+    const { dataBlocks } = this.space;
+    if (this.streamIds.size + 1 + SPARE_BLOCKS <= dataBlocks) return;
+    throw new FlightrecError(
+      'RESOURCE_EXHAUSTED',
+      `There is no block for ${describeStream(stream)}. Each open stream needs one, and the ` +
+        `store's ${dataBlocks} blocks of ${formatSize(this.rounds.ring.blockSize)} serve at most ` +
+        `${dataBlocks - SPARE_BLOCKS} streams at once. Raise size (--size), or make a store with ` +
+        'a smaller blockSize (--block-size).',
+    );
+  }
+
+  /** Opens a sealed block again, if it is whole where the next frame would join it. */
+  #resume(ref: BlockRef): boolean {
+    const { rounds, ledger } = this;
+    const { live, ring } = rounds;
+    const { block, count, number, generation } = ref;
+    if (!ref.sealed || !this.#window.open(ref, count - 1, 1) || this.#window.isBad(0)) return false;
+    const checkpoint = readBlockHeader(block.bytes)?.checkpoints.at(-1);
+    if (checkpoint?.label.generation !== generation || checkpoint.summary.count !== count)
+      return false;
+    if (block.room(count) < block.size / 16) return false;
+    ledger.commit({ open: [{ block: number, generation, erasing: 0 }] });
+    // Frames that recovery cut off may lie here. They must be gone before their places are reused.
+    ring.prepareSmallPages(number, block.payloadsEnd(count), block.entriesStart(count));
+    live.control.locked(() => {
+      rounds.flush([ring.extent(number)]);
+      rounds.rewrite([{ block, count, seal: false, label: ledger.label(ref) }]);
+      live.set(number, Field.PACE, Pace.SLOW);
+      live.set(number, Field.LARGE_PAGES, 0);
+      live.move(number, State.OPEN);
+    });
+    return true;
+  }
+
+  /** The writer may have left half a batch behind its count, so its block is not parked. */
+  #cleanUpAfter(streamId: number): void {
+    const { ledger } = this;
+    const { live } = this.rounds;
+    // It may also have died between changing a block's state and announcing that.
+    for (const block of ledger.openBlocks.keys()) {
+      if (live.state(block) >= State.OPEN && live.get(block, Field.STREAM) === streamId)
+        live.touch(block);
+    }
+    ledger.index.refresh();
+    const { refs } = ledger.index.stream(streamId);
+    this.seal(refs.filter((ref) => this.isParked(ref)));
+    const empty = refs.filter((ref) => ref.count === 0);
+    ledger.commit({ drop: empty });
+    for (const { number } of empty) this.space.give(number);
+  }
+}

@@ -31,7 +31,8 @@ function text(value: unknown, name: string): string {
 }
 
 function boolean(value: unknown, name: string): boolean {
-  const word = typeof value === 'object' ? '' : String(value as boolean).toLowerCase();
+  if (typeof value === 'boolean') return value;
+  const word = typeof value === 'string' ? value.toLowerCase() : '';
   if (['true', '1', 'yes', 'on'].includes(word)) return true;
   if (['false', '0', 'no', 'off'].includes(word)) return false;
   throw invalid(`${name} must be true or false, not ${show(value)}.`);

@@ -1,0 +1,143 @@
+/** The commands that describe what is stored, and `delete`. */
+import { type Command, Option } from 'commander';
+import type { Stats } from '../../coordinator/recorder.js';
+import { invalid } from '../../store/error.js';
+import { MIN_TIME } from '../../store/time.js';
+import type { StreamInfo } from '../../store/types.js';
+import { formatSize } from '../../store/units.js';
+import { examples, jsonFlag, rangeFlags, targetFlags } from '../declare.js';
+import type { JsonFlag, RangeFlags } from '../declare.js';
+import { describeGap, plural, printJson, printTable, timeCell } from '../listing.js';
+import { print } from '../output.js';
+import { targetOf, withRecorder } from '../target.js';
+
+function printStreams(streams: StreamInfo[]): Promise<void> {
+  return printTable(streams, [
+    { title: 'DATABASE', cell: (stream) => stream.database },
+    { title: 'STREAM', cell: (stream) => stream.name },
+    { title: 'FRAMES', cell: (stream) => stream.frames, right: true },
+    { title: 'SIZE', cell: (stream) => formatSize(stream.bytes), right: true },
+    { title: 'EARLIEST', cell: (stream) => timeCell(stream.minTime) },
+    { title: 'LATEST', cell: (stream) => timeCell(stream.maxTime) },
+  ]);
+}
+
+export function addStreams(program: Command): void {
+  const command = program
+    .command('streams')
+    .summary('list the streams')
+    .description('List the streams of every database, or of the one that --database names.')
+    .action(async ({ json }: JsonFlag) => {
+      const target = await targetOf(command);
+      const streams = await withRecorder(target, 'read', (recorder) =>
+        recorder.streams({ database: target.database }),
+      );
+      await (json ? printJson(streams) : printStreams(streams));
+    });
+  jsonFlag(command);
+  targetFlags(command);
+  examples(command, ['flightrec streams', 'flightrec streams --url grpc://127.0.0.1:8815 --json']);
+}
+
+export function addSegments(program: Command): void {
+  const command = program
+    .command('segments')
+    .summary("list a stream's recorded spans and gaps")
+    .description(
+      "List a stream's unbroken spans of frames, with their metadata and the gaps between them. " +
+        "A segment is one writer's run; a gap inside it makes two spans.",
+    )
+    .argument('<stream>')
+    .action(async (stream: string, { from, to, json }: RangeFlags & JsonFlag) => {
+      const target = await targetOf(command);
+      const spans = await withRecorder(target, 'read', (recorder) =>
+        recorder.segments(stream, { database: target.database, from, to }),
+      );
+      if (json) return printJson(spans);
+      return printTable(spans, [
+        { title: 'SEGMENT', cell: (span) => span.segment, right: true },
+        { title: 'SEQ', cell: (span) => `${span.firstSeq}-${span.lastSeq}` },
+        { title: 'FRAMES', cell: (span) => span.frames, right: true },
+        { title: 'SIZE', cell: (span) => formatSize(span.bytes), right: true },
+        { title: 'EARLIEST', cell: (span) => timeCell(span.minTime) },
+        { title: 'LATEST', cell: (span) => timeCell(span.maxTime) },
+        { title: 'GAP BEFORE', cell: (span) => (span.gap ? describeGap(span.gap) : '-') },
+        { title: 'METADATA', cell: (span) => JSON.stringify(span.metadata) },
+      ]);
+    });
+  rangeFlags(command);
+  jsonFlag(command);
+  targetFlags(command);
+  examples(command, ['flightrec segments door --from -1d']);
+}
+
+function describeStore({ health, size, blocks, blockSize, usedBlocks }: Stats): string[] {
+  return [
+    `Health:   ${health.ok ? 'ok' : `failing: ${health.error ?? 'no reason given'}`}`,
+    `Ring:     ${formatSize(size)}, in blocks of ${formatSize(blockSize)}`,
+    `Used:     ${usedBlocks} of ${plural(blocks, 'block')}`,
+  ];
+}
+
+function describeActivity(stats: Stats): string[] {
+  const sum = (field: 'queuedBytes' | 'restarts'): number =>
+    stats.shards.reduce((total, shard) => total + shard[field], 0);
+  return [
+    `Written:  ${plural(stats.framesWritten, 'frame')}, ${formatSize(stats.bytesWritten)}`,
+    `Rate:     ${Math.round(stats.framesPerSecond)} frames/s, ${formatSize(stats.bytesPerSecond)}/s`,
+    `Recycled: ${plural(stats.recycledBlocks, 'block')}`,
+    `Flushes:  ${stats.flushes}`,
+    `Open:     ${plural(stats.writers, 'writer')}, ${plural(stats.readers, 'reader')}`,
+    `Shards:   ${stats.shards.length}, with ${formatSize(sum('queuedBytes'))} queued and ` +
+      plural(sum('restarts'), 'restart'),
+  ];
+}
+
+export function addStats(program: Command): void {
+  const command = program
+    .command('stats')
+    .summary('show health, space and rates')
+    .description(
+      "Show the store's health and space, and how far back each stream reaches. With --url, " +
+        "also the server's rates, writers, readers and shards.",
+    )
+    .action(async ({ json }: JsonFlag) => {
+      const target = await targetOf(command);
+      const stats = await withRecorder(target, 'read', (recorder) => recorder.stats());
+      if (json) return printJson(stats);
+      // In a folder, the counters would be those of this short-lived reader.
+      const activity = target.url === undefined ? [] : describeActivity(stats);
+      await print(...describeStore(stats), ...activity, '');
+      return printStreams(stats.streams);
+    });
+  jsonFlag(command);
+  targetFlags(command, ['data', 'url']);
+  examples(command, ['flightrec stats --url grpc://127.0.0.1:8815']);
+}
+
+export function addDelete(program: Command): void {
+  const command = program
+    .command('delete')
+    .summary('erase a time range of a stream')
+    .description('Erase the frames with from <= time < to. This cannot be undone.')
+    .argument('<stream>')
+    .action(async (stream: string, flags: RangeFlags & JsonFlag & { all?: boolean }) => {
+      const { from, to } = flags;
+      if (from === undefined && to === undefined && !flags.all) {
+        throw invalid('Say what to delete: --from, --to, or --all.');
+      }
+      const target = await targetOf(command);
+      const deleted = await withRecorder(target, 'write', (recorder) =>
+        recorder.delete(stream, { database: target.database, from: from ?? MIN_TIME, to }),
+      );
+      await (flags.json ? printJson({ deleted }) : print(`Deleted ${plural(deleted, 'frame')}.`));
+    });
+  rangeFlags(command);
+  command.addOption(new Option('--all', 'every frame of the stream').conflicts(['from', 'to']));
+  jsonFlag(command);
+  targetFlags(command);
+  examples(command, [
+    'flightrec delete door --to -30d',
+    'flightrec delete door --from 2026-01-01T12:00:00Z --to 2026-01-01T12:05:00Z',
+  ]);
+}

@@ -2,9 +2,17 @@
 import { join } from 'node:path';
 import type { Coordinator } from '../coordinator/coordinator.js';
 import { FlightrecError, invalid, show } from '../store/error.js';
-import type { HoldOptions, PolicyChange, PolicyScope, Size } from '../store/types.js';
+import { parsePolicyChange } from '../store/requests.js';
+import type { HoldOptions, PolicyScope, Size } from '../store/types.js';
 import type { Call } from './call.js';
-import { encodeJson, type JsonObject, parseRequest, required, withoutNulls } from './json.js';
+import {
+  checkByWireName,
+  encodeJson,
+  type JsonObject,
+  parseRequest,
+  required,
+  withoutNulls,
+} from './json.js';
 
 export interface ActionContext {
   coordinator: Coordinator;
@@ -80,8 +88,8 @@ const ACTIONS: Record<string, Action> = {
     // Null clears a limit.
     keepsNulls: true,
     run: ({ database, stream, ...limits }, { coordinator }) => {
-      const change = Object.keys(limits).length > 0 ? (limits as PolicyChange) : undefined;
-      return coordinator.policy({ database, stream } as PolicyScope, change);
+      checkByWireName(() => parsePolicyChange(limits));
+      return coordinator.policy({ database, stream } as PolicyScope, limits);
     },
   },
   stats: {

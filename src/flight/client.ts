@@ -13,8 +13,9 @@ import type {
 } from '../coordinator/recorder.js';
 import { FlightrecError, invalid, show } from '../store/error.js';
 import { framesOf } from '../store/frames.js';
-import { checkDatabase, checkStreamName } from '../store/names.js';
-import { checkKeys } from '../store/options.js';
+import type { StreamName } from '../store/names.js';
+import * as requests from '../store/requests.js';
+import { END_OF_TIME } from '../store/time.js';
 import type {
   BackupResult,
   DatabaseOption,
@@ -32,16 +33,8 @@ import type {
   Span,
   StreamInfo,
 } from '../store/types.js';
-import { parseSize } from '../store/units.js';
+import { formatDuration, parseSize } from '../store/units.js';
 import type { Connection } from './connection.js';
-import {
-  checkWriterOptions,
-  holdRequest,
-  limitsRequest,
-  rangeRequest,
-  readRequest,
-  scopeRequest,
-} from './requests.js';
 
 export interface ClientOptions {
   /** Stands in wherever a call names no database, also in `streams`, `holds` and `policy`. */
@@ -65,6 +58,15 @@ function addressOf(url: unknown): string {
   return `${parsed.hostname}:${parsed.port || DEFAULT_PORT}`;
 }
 
+/** A range with no end has no `to`, as the end of time is not itself a time. */
+function rangeBody({ stream, from, to }: requests.RangeRequest): object {
+  return { ...scopeBody(stream), from, to: to === END_OF_TIME ? undefined : to };
+}
+
+function scopeBody({ database, name }: StreamName): object {
+  return { database: database || undefined, stream: name || undefined };
+}
+
 export class Client implements Recorder {
   readonly url: string;
   readonly #address: string;
@@ -74,16 +76,14 @@ export class Client implements Recorder {
 
   /** Connects at the first call, and again whenever the connection is lost. */
   constructor(url: string, options: ClientOptions = {}) {
-    checkKeys(options, ['database']);
     this.#address = addressOf(url);
-    this.#database = options.database === undefined ? undefined : checkDatabase(options.database);
+    this.#database = requests.parseDatabase(options);
     this.url = url;
   }
 
   async writer(stream: string, options: AsyncWriterOptions = {}): Promise<AsyncWriter> {
-    checkWriterOptions(options);
-    const name = checkStreamName(stream, this.#databaseOf(options));
-    return this.#use((connection) => connection.writer(name, options));
+    const request = requests.parseWriter(stream, this.#scoped(options), ['onProgress']);
+    return this.#use((connection) => connection.writer(request, options.onProgress));
   }
 
   async *read(stream: string, options: FollowOptions = {}): AsyncGenerator<Frame, void> {
@@ -94,48 +94,57 @@ export class Client implements Recorder {
     stream: string,
     options: FollowOptions = {},
   ): AsyncGenerator<FrameBatch, void> {
-    const ticket = { ...readRequest(options), ...this.#target(stream, options) };
-    yield* await this.#use((connection) => connection.read(ticket, options.signal));
+    const request = requests.parseRead(stream, this.#scoped(options), ['follow', 'signal']);
+    const { signal, limit } = options;
+    if (signal !== undefined && !(signal instanceof AbortSignal)) {
+      throw invalid('signal must be an AbortSignal.');
+    }
+    const { afterSeq, reverse, keyframe, follow } = request;
+    const ticket = { ...rangeBody(request), afterSeq, limit, reverse, keyframe, follow };
+    yield* await this.#use((connection) => connection.read(ticket, signal));
   }
 
   async streams(options: DatabaseOption = {}): Promise<StreamInfo[]> {
-    checkKeys(options, ['database']);
-    const database = this.#databaseOf(options);
+    const database = requests.parseDatabase(this.#scoped(options));
     return this.#use((connection) => connection.streams(database));
   }
 
   async stream(stream: string, options: DatabaseOption = {}): Promise<StreamInfo> {
-    checkKeys(options, ['database']);
-    const name = checkStreamName(stream, this.#databaseOf(options));
+    const name = requests.parseStream(stream, this.#scoped(options));
     return this.#use((connection) => connection.stream(name));
   }
 
   async segments(stream: string, options: RangeOptions = {}): Promise<Span[]> {
-    const body = { ...rangeRequest(options), ...this.#target(stream, options) };
+    const body = rangeBody(requests.parseStreamRange(stream, this.#scoped(options)));
     return (await this.#action<{ segments: Span[] }>('segments', body)).segments;
   }
 
   async delete(stream: string, options: RangeOptions): Promise<number> {
-    const body = { ...rangeRequest(options), ...this.#target(stream, options) };
+    const body = rangeBody(requests.parseDelete(stream, this.#scoped(options)));
     return (await this.#action<{ deleted: number }>('delete', body)).deleted;
   }
 
   async hold(stream: string, options: HoldOptions): Promise<Hold> {
-    return this.#action('hold', { ...holdRequest(options), ...this.#target(stream, options) });
+    const request = requests.parseHold(stream, this.#scoped(options));
+    // A duration stays one, so that it runs by the server's clock. On the wire a number is a time.
+    const given = options.expires;
+    const text = typeof given === 'number' ? formatDuration(given) : given;
+    const expires = typeof text === 'string' ? text : request.expires;
+    return this.#action('hold', { ...rangeBody(request), expires });
   }
 
   async holds(scope: PolicyScope = {}): Promise<Hold[]> {
-    const body = { ...scopeRequest(scope), database: this.#databaseOf(scope) };
+    const body = scopeBody(requests.parseScope(this.#scoped(scope)));
     return (await this.#action<{ holds: Hold[] }>('holds', body)).holds;
   }
 
   async release(id: string): Promise<void> {
-    await this.#action('release', { id });
+    await this.#action('release', { id: requests.parseHoldId(id) });
   }
 
   async policy(scope: PolicyScope = {}, change: PolicyChange = {}): Promise<Policy> {
-    const body = { ...scopeRequest(scope), database: this.#databaseOf(scope) };
-    return this.#action('policy', { ...body, ...limitsRequest(change) });
+    const body = scopeBody(requests.parseScope(this.#scoped(scope)));
+    return this.#action('policy', { ...body, ...requests.parsePolicyChange(change) });
   }
 
   async resize(size: Size): Promise<number> {
@@ -162,21 +171,15 @@ export class Client implements Recorder {
   /** Flushes and closes the open writers, ends the open reads, and lets the process exit. */
   close(): Promise<void> {
     const connection = this.#connection;
-    this.#closing ??= connection?.then((open) => open.close(this.#closed())) ?? Promise.resolve();
+    this.#closing ??= connection?.then((open) => open.close()) ?? Promise.resolve();
     return this.#closing;
   }
 
-  #closed(): FlightrecError {
-    return new FlightrecError('FAILED_PRECONDITION', `The client of ${this.url} is closed.`);
-  }
-
-  #databaseOf({ database }: DatabaseOption): string | undefined {
-    return database === undefined ? this.#database : checkDatabase(database);
-  }
-
-  #target(stream: string, options: DatabaseOption): { stream: string; database: string } {
-    const { name, database } = checkStreamName(stream, this.#databaseOf(options));
-    return { stream: name, database };
+  /** Fills in the client's database. What is not an object is left for the checks to refuse. */
+  #scoped<Options extends DatabaseOption>(options: Options): Options {
+    const isObject = typeof options === 'object' && (options as unknown) !== null;
+    if (!isObject || options.database !== undefined) return options;
+    return { ...options, database: this.#database };
   }
 
   #action<T>(type: string, body: object = {}): Promise<T> {
@@ -185,7 +188,7 @@ export class Client implements Recorder {
 
   /** `work` starts before a later `close` does, since both wait on the same promise. */
   async #use<T>(work: (connection: Connection) => T | Promise<T>): Promise<T> {
-    if (this.#closing) throw this.#closed();
+    if (this.#closing) throw new FlightrecError('FAILED_PRECONDITION', 'The client is closed.');
     this.#connection ??= import('./connection.js').then(
       ({ Connection }) => new Connection(this.url, this.#address),
     );

@@ -1,7 +1,8 @@
 /** Flight's calls as `Client` needs them. Loading this module is what loads gRPC and Arrow. */
-import type { AsyncWriter, AsyncWriterOptions } from '../coordinator/recorder.js';
+import type { AsyncWriter, Progress } from '../coordinator/recorder.js';
 import { FlightrecError } from '../store/error.js';
 import type { StreamName } from '../store/names.js';
+import type { WriterRequest } from '../store/requests.js';
 import type { FrameBatch, StreamInfo } from '../store/types.js';
 import { Channel } from './channel.js';
 import { NO_BYTES } from './ipc/body.js';
@@ -39,8 +40,8 @@ export class Connection {
     this.#channel = new Channel(url, address);
   }
 
-  writer(stream: StreamName, options: AsyncWriterOptions): Promise<AsyncWriter> {
-    const opening = RemoteWriter.open(this.#channel, stream, options);
+  writer(request: WriterRequest, onProgress?: (progress: Progress) => void): Promise<AsyncWriter> {
+    const opening = RemoteWriter.open(this.#channel, request, onProgress);
     const forget = (): boolean => this.#writers.delete(opening);
     this.#writers.add(opening);
     opening.then((writer) => writer.ended).then(forget, forget);
@@ -79,8 +80,8 @@ export class Connection {
     return decodeJson(result?.body);
   }
 
-  /** Closes the open writers, then ends every other call with `reason`. */
-  async close(reason: FlightrecError): Promise<void> {
+  /** Closes the open writers, then ends every other call. */
+  async close(): Promise<void> {
     // A writer that never opened has already told its caller so.
     const closing = [...this.#writers].map((opening) =>
       opening.then(
@@ -89,7 +90,9 @@ export class Connection {
       ),
     );
     await Promise.allSettled(closing);
-    this.#channel.close(reason);
+    this.#channel.close(
+      new FlightrecError('UNAVAILABLE', 'The client was closed during the call.'),
+    );
     await Promise.all(closing);
   }
 }

@@ -2,11 +2,11 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Coordinator } from '../coordinator/coordinator.js';
 import type { FollowOptions } from '../coordinator/recorder.js';
-import { checkInteger } from '../store/options.js';
+import { parseRead } from '../store/requests.js';
 import type { FrameBatch } from '../store/types.js';
 import type { Call } from './call.js';
 import { READ_ENCODER } from './ipc/frame-encoder.js';
-import { encodeJson, parseRequest, required, withoutNulls } from './json.js';
+import { checkByWireName, encodeJson, parseRequest, required, withoutNulls } from './json.js';
 
 const TICKET_KEYS = [
   'stream',
@@ -21,13 +21,11 @@ const TICKET_KEYS = [
 ];
 const SCHEMA_HEADER = READ_ENCODER.schemaHeader();
 
-/** The values are the coordinator's to check. */
 export function parseTicket(bytes: Buffer | undefined): { stream: string; options: FollowOptions } {
   const ticket = withoutNulls(parseRequest(bytes, 'The ticket', TICKET_KEYS));
   const stream = required(ticket, 'stream', 'The ticket') as string;
   delete ticket.stream;
-  // The coordinator would blame this one by its name in the library.
-  if ('afterSeq' in ticket) checkInteger(ticket.afterSeq, 'after_seq', 0);
+  checkByWireName(() => parseRead(stream, ticket, ['follow']));
   return { stream, options: ticket };
 }
 

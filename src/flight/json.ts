@@ -101,6 +101,16 @@ export function withoutNulls(request: JsonObject): JsonObject {
   return Object.fromEntries(Object.entries(request).filter(([, value]) => value !== null));
 }
 
+/** Runs one of the library's checks, whose errors start with the key that they blame. */
+export function checkByWireName(check: () => unknown): void {
+  try {
+    check();
+  } catch (error) {
+    if (!(error instanceof FlightrecError)) throw error;
+    throw new FlightrecError(error.code, error.message.replace(/^[a-z]\w+/, snakeCase));
+  }
+}
+
 export function required(request: JsonObject, key: string, what: string): unknown {
   if (request[key] !== undefined) return request[key];
   throw invalid(`${what} needs the key "${key}".`);

@@ -5,10 +5,12 @@
  * So everything that the server would refuse is refused here, from the limits in the call's headers.
  */
 import type { Metadata } from '@grpc/grpc-js';
-import type { AsyncWriter, AsyncWriterOptions, Progress } from '../coordinator/recorder.js';
+import { Fifo } from '../coordinator/fifo.js';
+import type { AsyncWriter, Progress } from '../coordinator/recorder.js';
 import { checkFrame, packColumns, type PackedColumns } from '../store/columns.js';
 import { FlightrecError } from '../store/error.js';
-import { describeStream, type StreamName } from '../store/names.js';
+import { FrameRules } from '../store/frame-rules.js';
+import type { WriterRequest } from '../store/requests.js';
 import type { FrameColumns } from '../store/types.js';
 import { MiB } from '../store/units.js';
 import type { Channel, PutCall } from './channel.js';
@@ -29,21 +31,22 @@ interface Waiter {
 
 /** Waiters in the order of their rows. */
 class Waiters {
-  #waiters: Waiter[] = [];
+  readonly #queue = new Fifo<Waiter>();
 
   until(rows: number): Promise<void> {
-    return new Promise((resolve, reject) => this.#waiters.push({ rows, resolve, reject }));
+    return new Promise((resolve, reject) => this.#queue.push({ rows, resolve, reject }));
   }
 
   reach(rows: number): void {
-    const waiting = this.#waiters.findIndex((waiter) => waiter.rows > rows);
-    for (const { resolve } of this.#waiters.splice(0, waiting < 0 ? Infinity : waiting)) resolve();
+    while ((this.#queue.first?.rows ?? Infinity) <= rows) this.#queue.shift()?.resolve();
   }
 
   fail(error: FlightrecError): void {
-    for (const { reject } of this.#waiters.splice(0)) reject(error);
+    while (this.#queue.first) this.#queue.shift()?.reject(error);
   }
 }
+
+type ProgressListener = ((progress: Progress) => void) | undefined;
 
 export class RemoteWriter implements AsyncWriter {
   written = 0;
@@ -51,13 +54,11 @@ export class RemoteWriter implements AsyncWriter {
   /** Settles when the call has ended, and never rejects. */
   readonly ended: Promise<void>;
   readonly #call: PutCall;
-  readonly #stream: StreamName;
-  readonly #options: AsyncWriterOptions;
+  readonly #onProgress: ProgressListener;
   readonly #untilWritten = new Waiters();
   readonly #untilDurable = new Waiters();
   #firstSeq = 0;
-  #lastTime: bigint | null = null;
-  #maxFrameBytes = 0;
+  #rules!: FrameRules;
   #maxMessageSize = 0;
   #accepted = 0;
   #pendingBytes = 0;
@@ -68,14 +69,14 @@ export class RemoteWriter implements AsyncWriter {
   /** Resolves once the server has given the stream to this call. */
   static async open(
     channel: Channel,
-    stream: StreamName,
-    options: AsyncWriterOptions,
+    request: WriterRequest,
+    onProgress: ProgressListener,
   ): Promise<RemoteWriter> {
-    const schema = WRITE_ENCODER.schemaHeader(toSchemaMetadata(options));
+    const schema = WRITE_ENCODER.schemaHeader(toSchemaMetadata(request));
     const call = channel.put();
-    const writer = new RemoteWriter(channel, call, stream, options);
+    const writer = new RemoteWriter(channel, call, onProgress);
     call.write({
-      flight_descriptor: { type: 'PATH', path: [stream.database, stream.name] },
+      flight_descriptor: { type: 'PATH', path: [request.stream.database, request.stream.name] },
       data_header: schema,
     });
     const headers = await new Promise<Metadata | undefined>((resolve) => {
@@ -89,21 +90,18 @@ export class RemoteWriter implements AsyncWriter {
     }
     const lastTime = header(PUT_HEADERS.lastTime);
     writer.#firstSeq = Number(header(PUT_HEADERS.firstSeq));
-    writer.#lastTime = lastTime === undefined ? null : BigInt(lastTime);
-    writer.#maxFrameBytes = Number(header(PUT_HEADERS.maxFrameSize));
+    writer.#rules = new FrameRules(
+      Number(header(PUT_HEADERS.maxFrameSize)),
+      request.strict,
+      lastTime === undefined ? null : BigInt(lastTime),
+    );
     writer.#maxMessageSize = Number(header(PUT_HEADERS.maxMessageSize));
     return writer;
   }
 
-  private constructor(
-    channel: Channel,
-    call: PutCall,
-    stream: StreamName,
-    options: AsyncWriterOptions,
-  ) {
+  private constructor(channel: Channel, call: PutCall, onProgress: ProgressListener) {
     this.#call = call;
-    this.#stream = stream;
-    this.#options = options;
+    this.#onProgress = onProgress;
     call.on('error', () => undefined);
     this.ended = this.#readAcknowledgements().catch((error: unknown) => {
       call.cancel();
@@ -114,18 +112,20 @@ export class RemoteWriter implements AsyncWriter {
   async append(time: bigint, data: Uint8Array, flags = 0, aux = 0n): Promise<number> {
     this.#checkOpen();
     checkFrame(time, data, flags, aux);
-    return this.#send({
+    const columns = {
       time: BigInt64Array.of(time),
       data,
       offsets: Uint32Array.of(0, data.length),
       flags: Uint32Array.of(flags),
       aux: BigInt64Array.of(aux),
-    });
+    };
+    return this.#send(columns, () => this.#rules.admit(time, data.length));
   }
 
   async appendBatch(columns: FrameColumns): Promise<number> {
     this.#checkOpen();
-    return this.#send(packColumns(columns));
+    const packed = packColumns(columns);
+    return this.#send(packed, () => this.#rules.admitBatch(packed));
   }
 
   async ready(): Promise<void> {
@@ -152,21 +152,27 @@ export class RemoteWriter implements AsyncWriter {
   #checkOpen(): void {
     if (this.#failure) throw this.#failure;
     if (this.#closing) {
-      const message = `The writer of ${describeStream(this.#stream)} is closed.`;
-      throw new FlightrecError('FAILED_PRECONDITION', message);
+      throw new FlightrecError('FAILED_PRECONDITION', 'The writer is closed. Open another.');
     }
   }
 
   /** Everything before its first wait runs at the call, which keeps appends in order. */
-  async #send(columns: PackedColumns): Promise<number> {
+  async #send(columns: PackedColumns, admit: () => void): Promise<number> {
     const seq = this.#firstSeq + this.#accepted;
     const rows = columns.time.length;
     if (rows === 0) return seq;
-    //CHECKS
-    const messages = splitIntoMessages(columns, this.#maxMessageSize);
+    const { lastTime } = this.#rules;
+    let messages: Buffer[];
+    try {
+      admit();
+      messages = splitIntoMessages(columns, this.#maxMessageSize);
+    } catch (error) {
+      // Frames that were admitted but cannot be sent do not count for strict order.
+      this.#rules.lastTime = lastTime;
+      throw error;
+    }
     const bytes = messages.reduce((total, message) => total + message.length, 0);
     for (const message of messages) this.#call.write(message);
-    this.#lastTime = columns.time[rows - 1];
     this.#accepted += rows;
     this.#pendingBytes += bytes;
     await this.#untilWritten.until(this.#accepted);
@@ -182,7 +188,8 @@ export class RemoteWriter implements AsyncWriter {
       this.durable = durable;
       this.#untilWritten.reach(written);
       this.#untilDurable.reach(durable);
-      this.#options.onProgress?.({ written, durable });
+      // Called apart, so that a listener that throws does not fail the writer.
+      queueMicrotask(() => this.#onProgress?.({ written, durable }));
     }
     if (!this.#closing || this.durable !== this.#accepted) {
       throw new FlightrecError('INTERNAL', 'The server ended the call before all was durable.');

@@ -3,15 +3,16 @@
  * values of other types travel together under one key.
  */
 import { invalid, show } from '../store/error.js';
+import type { WriterRequest } from '../store/requests.js';
 import type { Metadata, WriterOptions } from '../store/types.js';
 import { isJsonObject } from './json.js';
 import { SCHEMA_KEYS } from './protocol.js';
 
-export function toSchemaMetadata({ metadata, order }: WriterOptions): Map<string, string> {
-  const entries = new Map<string, string>();
-  if (metadata !== undefined) entries.set(SCHEMA_KEYS.metadata, JSON.stringify(metadata));
-  if (order !== undefined) entries.set(SCHEMA_KEYS.order, order);
-  return entries;
+export function toSchemaMetadata({ metadataJson, strict }: WriterRequest): Map<string, string> {
+  return new Map([
+    [SCHEMA_KEYS.metadata, metadataJson],
+    [SCHEMA_KEYS.order, strict ? 'strict' : 'any'],
+  ]);
 }
 
 function parseMetadata(text: string): Metadata {

@@ -1,8 +1,6 @@
 /** Serves a coordinator over Arrow Flight, with gRPC health and reflection. */
 import { type Server, ServerCredentials } from '@grpc/grpc-js';
-import { loadSync } from '@grpc/proto-loader';
-import { ReflectionService } from '@grpc/reflection';
-import { HealthImplementation, protoPath as healthProtoPath } from 'grpc-health-check';
+import { HealthImplementation } from 'grpc-health-check';
 import type { Coordinator } from '../coordinator/coordinator.js';
 import { type FlightrecError, invalid } from '../store/error.js';
 import { checkInteger } from '../store/options.js';
@@ -17,7 +15,8 @@ import { Handover } from './handover.js';
 import { loadCodecs } from './ipc/compression.js';
 import { listen } from './listener.js';
 import { getFlightInfo, getSchema, listFlights } from './listings.js';
-import { FLIGHT_PACKAGE, FLIGHT_SERVICE } from './protocol.js';
+import { FLIGHT_SERVICE } from './protocol.js';
+import { serveReflection } from './reflection.js';
 
 export interface FlightOptions {
   host: string;
@@ -57,11 +56,6 @@ function serveHealth(server: Server, coordinator: Coordinator): () => void {
     unwatch();
     report({ ok: false });
   };
-}
-
-function serveReflection(server: Server): void {
-  const health = loadSync(healthProtoPath, { keepCase: true });
-  new ReflectionService({ ...FLIGHT_PACKAGE, ...health }).addToServer(server);
 }
 
 export async function listenFlight(

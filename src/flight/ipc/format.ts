@@ -1,5 +1,9 @@
 /** The slots and enum values of Arrow's IPC metadata that the decoder and the encoder use. */
 
+/** Metadata versions 4 and 5, which are numbered from 0. */
+export const VERSIONS = [3, 4];
+export const HEADER_TYPE = { schema: 1, dictionaryBatch: 2, recordBatch: 3 } as const;
+
 export const MESSAGE = { version: 0, headerType: 1, header: 2, bodyLength: 3 } as const;
 export const SCHEMA = { endianness: 0, fields: 1, metadata: 2 } as const;
 export const FIELD = { name: 0, typeId: 2, type: 3, dictionary: 4 } as const;

@@ -6,14 +6,12 @@
  * they are compressed, views or dictionary values.
  */
 import { isDeepStrictEqual } from 'node:util';
-import { MessageHeader } from 'apache-arrow/fb/message-header';
-import { MetadataVersion } from 'apache-arrow/fb/metadata-version';
 import { invalid, show } from '../../store/error.js';
 import { formatSize, MiB } from '../../store/units.js';
 import { Body, overLimit } from './body.js';
 import { Dictionary } from './dictionary.js';
 import { malformed, Table } from './flatbuffer.js';
-import { DICTIONARY_BATCH, MESSAGE } from './format.js';
+import { DICTIONARY_BATCH, HEADER_TYPE, MESSAGE, VERSIONS } from './format.js';
 import { toInt64, toUint32 } from './integers.js';
 import { type ColumnType, type Field, type IntegerType, readSchema } from './schema.js';
 import { isNull, readValues, startOf, type Values } from './values.js';
@@ -84,13 +82,12 @@ function offsetsOf(values: Values): Int32Array {
   return offsets;
 }
 
-function openMessage(header: Buffer): { type: MessageHeader; table: Table } {
+function openMessage(header: Buffer): { type: number; table: Table } {
   if (header.length > MAX_HEADER_BYTES) {
     throw malformed(`its header is larger than ${formatSize(MAX_HEADER_BYTES)}`);
   }
   const message = Table.root(header);
-  const version: MetadataVersion = message.integer(MESSAGE.version, 2);
-  if (version !== MetadataVersion.V4 && version !== MetadataVersion.V5) {
+  if (!VERSIONS.includes(message.integer(MESSAGE.version, 2))) {
     throw malformed('its metadata version is neither 4 nor 5');
   }
   const table = message.table(MESSAGE.header);
@@ -109,7 +106,7 @@ export class FrameDecoder {
   /** Takes the call's first IPC message, and refuses anything but a schema of frames. */
   constructor(header: Buffer, options: DecoderOptions) {
     const { type, table } = openMessage(header);
-    if (type !== MessageHeader.Schema) throw malformed('the first message must be a schema');
+    if (type !== HEADER_TYPE.schema) throw malformed('the first message must be a schema');
     const { fields, metadata } = readSchema(table);
     checkFrameFields(fields);
     for (const { dictionary, type } of fields) {
@@ -129,11 +126,11 @@ export class FrameDecoder {
   decode(header: Buffer, body: Buffer): DecodedFrames | undefined {
     const { type, table } = openMessage(header);
     const { limit } = this.#options;
-    if (type === MessageHeader.RecordBatch) return this.#frames(new Body(table, body, limit));
-    if (type === MessageHeader.Schema) {
+    if (type === HEADER_TYPE.recordBatch) return this.#frames(new Body(table, body, limit));
+    if (type === HEADER_TYPE.schema) {
       throw invalid('A call has one schema. Start another call for new columns or metadata.');
     }
-    if (type !== MessageHeader.DictionaryBatch) throw malformed('it is not a record batch');
+    if (type !== HEADER_TYPE.dictionaryBatch) throw malformed('it is not a record batch');
     const dictionary = this.#dictionaries.get(table.integer(DICTIONARY_BATCH.id, 8));
     const batch = table.table(DICTIONARY_BATCH.data);
     if (!dictionary || !batch) throw malformed('no column uses this dictionary, or it is empty');

@@ -3,7 +3,7 @@ import type { Http2Server, ServerHttp2Session } from 'node:http2';
 import {
   Server,
   type ServerCredentials,
-  type ServerInterceptingCall,
+  ServerInterceptingCall,
   type ServerInterceptor,
   status,
 } from '@grpc/grpc-js';
@@ -51,7 +51,7 @@ function nameMessageLimit(limit: number): ServerInterceptor {
         sent.code === status.RESOURCE_EXHAUSTED && sent.details.startsWith('Received message');
       sendStatus(oversized ? toStatus(overLimit('A message', limit)) : sent);
     };
-    return call as ServerInterceptingCall;
+    return new ServerInterceptingCall(call);
   };
 }
 

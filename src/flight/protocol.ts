@@ -51,10 +51,7 @@ export type ResponseOf<Name extends CallName> = Messages[Name][1];
 export function methodOf<Name extends CallName>(
   name: Name,
 ): MethodDefinition<RequestOf<Name>, ResponseOf<Name>, RequestOf<Name>, ResponseOf<Name>> {
-  return (FLIGHT_PACKAGE[FLIGHT_SERVICE] as ServiceDefinition)[name] as MethodDefinition<
-    object,
-    object
-  >;
+  return (FLIGHT_PACKAGE[FLIGHT_SERVICE] as ServiceDefinition)[name];
 }
 
 /** Lets a batch that `FrameEncoder` has serialized pass without another copy. */

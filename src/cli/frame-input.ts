@@ -1,6 +1,16 @@
 /** Cuts files and standard input into payloads for `put`, in bounded memory. */
-import { accessSync, constants, createReadStream, fstatSync, statSync } from 'node:fs';
-import { addAbortSignal } from 'node:stream';
+import {
+  accessSync,
+  closeSync,
+  constants,
+  createReadStream,
+  fstatSync,
+  openSync,
+  statSync,
+} from 'node:fs';
+import { Socket } from 'node:net';
+import { addAbortSignal, type Readable } from 'node:stream';
+import { isatty, ReadStream as TerminalStream } from 'node:tty';
 import { invalid, show, toFlightrecError } from '../store/error.js';
 
 const READ_BYTES = 256 * 1024;
@@ -86,6 +96,15 @@ async function* cut(
   if (heldBytes > 0 || cutter.keepsEmpty) yield [Buffer.concat(held)];
 }
 
+/** A file stream cannot be aborted while it waits, as it may for ever on a pipe or a serial port. */
+function open(path: string): Readable {
+  const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY);
+  if (fstatSync(fd).isFIFO()) return new Socket({ fd, readable: true, writable: false });
+  if (isatty(fd)) return new TerminalStream(fd);
+  closeSync(fd);
+  return createReadStream(path, { highWaterMark: READ_BYTES });
+}
+
 /** An abort ends the payloads without an error, and drops the one that is unfinished. */
 export async function* payloadsOf(
   { path, label }: Input,
@@ -93,9 +112,8 @@ export async function* payloadsOf(
   maxBytes: number,
   signal: AbortSignal,
 ): AsyncGenerator<Buffer[]> {
-  const stream =
-    path === undefined ? process.stdin : createReadStream(path, { highWaterMark: READ_BYTES });
   try {
+    const stream = path === undefined ? process.stdin : open(path);
     yield* cut(addAbortSignal(signal, stream), cutter, maxBytes);
   } catch (error) {
     if (!signal.aborted) throw toFlightrecError(error, `Cannot read ${label}`);

@@ -56,6 +56,7 @@ inBothPlaces('a hold is placed, listed and released', fiveFrames, async (t, shel
   t.is(Date.parse(hold.to) - Date.parse(hold.from), 10 * 60_000);
   t.is(Math.round((Date.parse(hold.expires) - Date.parse(hold.to)) / 86_400_000), 2);
   t.true((await shell.ok(at('hold list'))).includes(`\n${id}  `));
+  await shell.fails(at('delete door --all'), /hold/);
   await shell.ok(at(`hold release ${id}`));
   t.deepEqual(await shell.json(at('hold list')), []);
   await shell.fails(at(`hold release ${id}`), /hold/);

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import test from 'ava';
 import { until } from '../support/wait.js';
@@ -147,6 +148,16 @@ test('a closed pipe ends a read quietly, even one that follows', async (t) => {
     t.is(stdout.split('\n').length, 2);
     t.is(stderr, 'exit 0\n');
   }
+});
+
+test('a follower whose reader has stalled still obeys SIGTERM', async (t) => {
+  const shell = workspace(t);
+  record(shell, 'door', 25, { payloadOf: () => Buffer.alloc(50_000) });
+  const { child } = shell.start('get door --follow --json');
+  child.stdout.pause();
+  await until(() => child.stdout.readableLength > 0);
+  child.kill('SIGTERM');
+  t.deepEqual(await once(child, 'exit'), [0, null]);
 });
 
 test('nothing that was recorded can send a control sequence to a terminal', async (t) => {

@@ -1,8 +1,9 @@
+import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, utimesSync } from 'node:fs';
 import test from 'ava';
 import { until } from '../support/wait.js';
-import { workspace } from './command.js';
+import { launch, workspace } from './command.js';
 import { record, SECOND, stored, storedTexts } from './stores.js';
 
 test('each file becomes a frame, in order, with standard input in the place of -', async (t) => {
@@ -93,6 +94,17 @@ test('lines are stored as they arrive, and Ctrl-C keeps them', async (t) => {
   await until(() => stored(shell, 'log').length === 2);
   t.like(await put.stop('SIGINT'), { code: 130, stdout: 'Stored 1 frame (5B) as seq 1.\n' });
   t.deepEqual(storedTexts(shell, 'log'), ['frame 0', 'whole']);
+});
+
+test('a named pipe is read to its end, and SIGTERM ends the wait on a quiet one', async (t) => {
+  const shell = workspace(t);
+  record(shell, 'log', 1);
+  execFileSync('mkfifo', [shell.path('first'), shell.path('quiet')]);
+  const put = shell.start('put log first quiet');
+  launch(t, 'sh', ['-c', 'printf piped > first'], { cwd: shell.path() });
+  await until(() => stored(shell, 'log').length === 2);
+  t.is((await put.stop()).code, 143);
+  t.deepEqual(storedTexts(shell, 'log'), ['frame 0', 'piped']);
 });
 
 test('a bad line ends the put, which names it and says what was stored', async (t) => {

@@ -21,7 +21,7 @@ async function occupyPort(t, onConnection) {
 }
 
 for (const signal of ['SIGTERM', 'SIGINT']) {
-  test(`${signal} keeps an open writer's frames, and exits 0 however often it comes`, async (t) => {
+  test(`${signal} keeps an open writer's frames, and exits 0 even if it is echoed`, async (t) => {
     const shell = workspace(t);
     const server = await shell.serve('--sync-interval 1h');
     const client = new Client(server.url);
@@ -130,6 +130,18 @@ test('a disk that refuses writes shows in the log and in stats, and reads go on'
   limitFileSize(-1);
   await until(() => logOf(server).some(({ msg }) => msg === 'The store is healthy again.'));
   await shell.ok(`put other ${at}`);
+});
+
+test('a put that waits on a frozen server can still be ended', async (t) => {
+  const shell = workspace(t);
+  record(shell, 'door', 1);
+  const server = await shell.serve();
+  const put = shell.start(`put door --lines --url ${server.url}`, { input: null });
+  put.child.stdin.write('a\n');
+  await until(() => storedTexts(shell, 'door').length === 2);
+  server.child.kill('SIGSTOP');
+  await until(() => !put.child.kill('SIGINT'));
+  t.is((await put.ended).signal, 'SIGINT');
 });
 
 test('a server outlives the readers of its output and its log', async (t) => {

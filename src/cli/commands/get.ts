@@ -24,6 +24,17 @@ interface GetFlags extends ReadFlags, RangeFlags {
   keyframe?: boolean;
 }
 
+/** How long a follower that was told to stop waits for a stalled reader of its output. */
+const LAST_WRITE_MS = 2000;
+
+function endOfFollowing(): AbortSignal {
+  const interruption = catchInterruption();
+  interruption.addEventListener('abort', () => {
+    setTimeout(() => process.exit(), LAST_WRITE_MS).unref();
+  });
+  return AbortSignal.any([outputClosed, interruption]);
+}
+
 /** Gives out a read, and resolves to the number of frames. It reports gaps as it passes them. */
 async function replay(
   recorder: Recorder,
@@ -34,8 +45,8 @@ async function replay(
 ): Promise<number> {
   const { follow } = flags;
   const output = frameOutput(flags);
-  // Ctrl-C is how following ends. Any other read dies of it, so that it cannot pass for whole.
-  const signal = follow ? AbortSignal.any([outputClosed, catchInterruption()]) : outputClosed;
+  // Any read but a follower dies of Ctrl-C, so that its output cannot pass for whole.
+  const signal = follow ? endOfFollowing() : outputClosed;
   let { afterSeq } = options;
   let count = 0;
   let skips = 0;

@@ -87,10 +87,15 @@ export class Call<Name extends CallName = CallName> {
     });
   }
 
-  /** Waits until the last response has left, so the next can be made while this one travels. */
-  async send(response: ResponseOf<Name> | Buffer): Promise<void> {
+  /** Resolves once every queued response has left, so that its memory is free again. */
+  async drained(): Promise<void> {
     while (this.#unsent > 0 && !this.signal.aborted) await this.#change();
     this.signal.throwIfAborted();
+  }
+
+  /** Queues a response once the last has left, so a client that stops reading stops the handler. */
+  async send(response: ResponseOf<Name>): Promise<void> {
+    await this.drained();
     this.write(response);
   }
 

@@ -1,5 +1,5 @@
 /** The grpc-js server, with what its options cannot set: the window, liveness and one message. */
-import type { Http2Server, ServerHttp2Session } from 'node:http2';
+import type { Http2Server } from 'node:http2';
 import {
   Server,
   type ServerCredentials,
@@ -9,6 +9,7 @@ import {
 } from '@grpc/grpc-js';
 import { MiB } from '../store/units.js';
 import { overLimit } from './ipc/body.js';
+import { watchLiveness } from './liveness.js';
 import { WINDOW_BYTES } from './protocol.js';
 import { toStatus } from './status.js';
 
@@ -16,31 +17,6 @@ import { toStatus } from './status.js';
 const CONNECTION_WINDOW_BYTES = 4 * WINDOW_BYTES;
 const MAX_FRAME_BYTES = 1 * MiB;
 const MAX_CALLS_PER_CONNECTION = 4096;
-
-const LIVENESS_TICK_MS = 1000;
-const PING_AFTER_TICKS = 3;
-/** This leaves 9 s for the answer: an idle client on gRPC's C core may poll only every 5 s. */
-const DROP_AFTER_TICKS = 12;
-
-/**
- * Drops a connection from which nothing arrives, not even the answer to a ping.
- *
- * Any byte counts as life. grpc-js's keepalive waits for the answer alone, and so drops a camera on
- * a slow link whose answer is queued behind its own frames. Counting ticks, and not time, means
- * that a pause of this process is not held against the client.
- */
-function watchLiveness(session: ServerHttp2Session): void {
-  let bytesRead = 0;
-  let silentTicks = 0;
-  const timer = setInterval(() => {
-    if (session.destroyed) return;
-    silentTicks = session.socket.bytesRead === bytesRead ? silentTicks + 1 : 0;
-    bytesRead = session.socket.bytesRead;
-    if (silentTicks === PING_AFTER_TICKS) session.ping(() => undefined);
-    if (silentTicks === DROP_AFTER_TICKS) session.destroy();
-  }, LIVENESS_TICK_MS).unref();
-  session.once('close', () => clearInterval(timer));
-}
 
 /** grpc-js refuses an oversized message by itself, in words that name no setting. */
 function nameMessageLimit(limit: number): ServerInterceptor {

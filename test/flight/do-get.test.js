@@ -114,20 +114,17 @@ test('a batch stays within one segment, and the first has the metadata and any g
   ]);
 });
 
-test('a long read fits a client’s default limit of 4 MiB a message', async (t) => {
+test('a long read is exact, and fits a client’s default limit of 4 MiB a message', async (t) => {
   const { raw, coordinator } = await startServer(t, {
     store: { size: '64MiB', blockSize: '8MiB' },
   });
   await record(coordinator, 'large', bulk(100, 100_000));
   await record(coordinator, 'empty', bulk(200_000, 0));
-  for (const [stream, count] of [
-    ['large', 100],
-    ['empty', 200_000],
-  ]) {
-    const { code, responses } = await raw.get({ stream });
-    t.is(code, 'OK');
-    t.is(readWithArrow(responses).numRows, count);
-  }
+  const [large, empty] = [await raw.get({ stream: 'large' }), await raw.get({ stream: 'empty' })];
+  t.deepEqual([large.code, empty.code], ['OK', 'OK']);
+  const payloads = readWithArrow(large.responses).getChild('data');
+  t.true(bulk(100, 100_000).every(([row, data]) => data.equals(payloads.get(row))));
+  t.is(readWithArrow(empty.responses).numRows, 200_000);
 });
 
 test('a follower goes from history into live frames, with none missed or repeated', async (t) => {

@@ -9,9 +9,11 @@ import fc from 'fast-check';
 import { parseTicket } from '#dist/flight/do-get.js';
 import { loadCodecs } from '#dist/flight/ipc/compression.js';
 import { FrameDecoder } from '#dist/flight/ipc/frame-decoder.js';
+import { methodOf } from '#dist/flight/protocol.js';
 import { fromSchemaMetadata } from '#dist/flight/segment-metadata.js';
 import { packColumns } from '#dist/store/columns.js';
 import { FlightrecError } from '#dist/store/error.js';
+import { outcomeOf, startServer } from './support/harness.js';
 import {
   batch,
   binaries,
@@ -127,28 +129,58 @@ function decodeCall([first, ...rest]) {
   }
 }
 
-test('a damaged call is decoded or refused, and never allocates from a length it was told', (t) => {
-  const outcomes = { true: 0, false: 0 };
-  const damage = fc.record({ message: place, inBody: fc.boolean(), mutation });
-  const calls = fc.noBias(fc.nat(CALLS.length - 1));
-  const property = fc.property(
-    calls,
-    fc.array(damage, { minLength: 1, maxLength: 3 }),
-    (call, damages) => {
-      const messages = CALLS[call].map((message) => ({ ...message }));
-      for (const { message, inBody, mutation } of damages) {
-        const target = messages[message % messages.length];
-        const part = inBody && target.data_body ? 'data_body' : 'data_header';
-        target[part] = mutate(target[part], mutation);
-      }
-      const before = process.memoryUsage().arrayBuffers;
-      outcomes[isAccepted(() => decodeCall(messages))]++;
-      assert.ok(process.memoryUsage().arrayBuffers - before < MAX_ALLOCATED_BYTES);
+test.serial(
+  'a damaged call is decoded or refused, and never allocates from a length it was told',
+  (t) => {
+    const outcomes = { true: 0, false: 0 };
+    const damage = fc.record({ message: place, inBody: fc.boolean(), mutation });
+    const calls = fc.noBias(fc.nat(CALLS.length - 1));
+    const property = fc.property(
+      calls,
+      fc.array(damage, { minLength: 1, maxLength: 3 }),
+      (call, damages) => {
+        const messages = CALLS[call].map((message) => ({ ...message }));
+        for (const { message, inBody, mutation } of damages) {
+          const target = messages[message % messages.length];
+          const part = inBody && target.data_body ? 'data_body' : 'data_header';
+          target[part] = mutate(target[part], mutation);
+        }
+        const before = process.memoryUsage().arrayBuffers;
+        outcomes[isAccepted(() => decodeCall(messages))]++;
+        assert.ok(process.memoryUsage().arrayBuffers - before < MAX_ALLOCATED_BYTES);
+      },
+    );
+    fc.assert(property, RUNS);
+    // Both outcomes are common, so the damage neither misses nor stops at the first check.
+    t.true(Math.min(outcomes.true, outcomes.false) > RUNS.numRuns / 20, JSON.stringify(outcomes));
+  },
+);
+
+test('a server answers every call whose protobuf is damaged, and frees its writer', async (t) => {
+  const { raw, coordinator } = await startServer(t);
+  const serialize = methodOf('DoPut').requestSerialize;
+  const flight_descriptor = { type: 'PATH', path: ['door'] };
+  const codes = new Set();
+  const property = fc.asyncProperty(
+    fc.constantFrom(...CALLS),
+    place,
+    mutation,
+    async ([first, ...rest], damaged, mutation) => {
+      const messages = [{ ...first, flight_descriptor }, ...rest].map((message) =>
+        serialize(message),
+      );
+      const call = raw.start('DoPut');
+      messages.forEach((bytes, index) =>
+        call.write(index === damaged % messages.length ? mutate(bytes, mutation) : bytes),
+      );
+      const { code, message } = await outcomeOf(call.end());
+      assert.match(code, /^(OK|INVALID_ARGUMENT|RESOURCE_EXHAUSTED)$/, message);
+      codes.add(code);
     },
   );
-  fc.assert(property, RUNS);
-  // Both outcomes are common, so the damage neither misses nor stops at the first check.
-  t.true(Math.min(outcomes.true, outcomes.false) > RUNS.numRuns / 20, JSON.stringify(outcomes));
+  await fc.assert(property, { ...RUNS, numRuns: RUNS.numRuns / 100 });
+  t.true(codes.has('OK') && codes.has('INVALID_ARGUMENT'));
+  t.like(await coordinator.stats(), { writers: 0, health: { ok: true } });
 });
 
 test('a damaged ticket is parsed or refused', (t) => {

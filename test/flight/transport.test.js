@@ -4,7 +4,7 @@ import { connect } from 'node:net';
 import test from 'ava';
 import { Client } from '#dist/flight/client.js';
 import { until } from '../support/wait.js';
-import { HOST, RawClient, startServer, stored } from './support/harness.js';
+import { bulk, HOST, RawClient, record, startServer, stored } from './support/harness.js';
 import { framed, openSession, startCall } from './support/http2.js';
 import { frames, schema } from './support/ipc.js';
 import { startProxy } from './support/proxy.js';
@@ -66,6 +66,35 @@ test('a vanished client loses its stream, while a quiet one and a trickling one 
   t.like(await coordinator.stats(), { writers: 2 });
   quiet.call.end(frames([1, 'x']));
   t.like(await quiet.ended, { code: 'OK' });
+});
+
+test('a vanished follower is freed, while a download that is slow to arrive is waited for', async (t) => {
+  const { server, coordinator } = await startServer(t);
+  await record(coordinator, 'door', bulk(100, 100_000));
+  const follow = async (ticket, settings) => {
+    const link = await startProxy(t, server.port);
+    const session = openSession(t, link.port, settings);
+    await once(session, 'localSettings');
+    session.setLocalWindowSize(8 << 20);
+    const call = startCall(session, 'DoGet');
+    const json = JSON.stringify({ stream: 'door', follow: true, ...ticket });
+    call.end(framed('DoGet', { ticket: Buffer.from(json) }));
+    await once(call, 'response');
+    return { link, call };
+  };
+  // Megabytes are on their way, and the ping is behind them.
+  const slow = await follow({}, { initialWindowSize: 8 << 20 });
+  await until(() => slow.call.readableLength > 1 << 20);
+  slow.link.silence('down');
+  // Waiting for a ping puts this one's last sign of life after the download's.
+  const vanishing = await follow({ after_seq: 99 });
+  await once(vanishing.call.session, 'ping');
+  vanishing.link.silence('down');
+
+  await until(async () => (await coordinator.stats()).readers < 2);
+  t.like(await coordinator.stats(), { readers: 1 });
+  slow.call.destroy();
+  await until(async () => (await coordinator.stats()).readers === 0);
 });
 
 test('a client may ping as often as it likes', async (t) => {

@@ -84,11 +84,16 @@ export class FrameEncoder {
 
   /**
    * Returns a serialized FlightData. `parts` has each column's values in order, and for `data` its
-   * offsets, which start at 0, and then its bytes.
+   * offsets, which start at 0, and then its bytes. `allocate` may give more than is asked for.
    */
-  batch(rows: number, parts: ArrayBufferView[], appMetadata?: Buffer): Buffer {
+  batch(
+    rows: number,
+    parts: ArrayBufferView[],
+    appMetadata?: Buffer,
+    allocate = (bytes: number): Buffer => Buffer.allocUnsafe(bytes),
+  ): Buffer {
     const bodyBytes = parts.reduce((total, part) => total + padded(part.byteLength), 0);
-    const message = Buffer.allocUnsafe(
+    const message = allocate(
       MAX_FRAMING_BYTES + this.#header.length + (appMetadata?.length ?? 0) + bodyBytes,
     );
     const header = startField(message, 0, DATA_HEADER_KEY, this.#header.length);

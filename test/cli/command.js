@@ -46,7 +46,11 @@ export function launch(t, command, args, { cwd, env, input = '' } = {}) {
       return running.ended;
     },
   };
-  t.teardown(() => running.stop('SIGKILL'));
+  t.teardown(() => {
+    // A grandchild may hold the pipes open, and `ended` would wait for it.
+    for (const stream of child.stdio) stream.destroy();
+    return running.stop('SIGKILL');
+  });
   return running;
 }
 

@@ -202,10 +202,14 @@ test('a camera that reconnects as it cancels always gets its stream back', async
   const clients = [raw, new RawClient(t, server.port)];
   let last;
   for (let round = 0; round < 20; round++) {
+    const client = clients[round % 2];
+    const next = client.openPut('door');
+    const acknowledged = once(next.call, 'data');
+    next.call.write(frames([round, 'frame']));
     // On another connection, the new call can overtake the old one's cancellation.
-    const next = clients[round % 2].openPut('door');
-    next.call.write(frames([round, 'frame']), () => last?.call.cancel());
-    await t.notThrowsAsync(once(next.call, 'data'));
+    for (let trips = round % 5; trips > 0; trips--) await client.action('stats');
+    last?.call.cancel();
+    await t.notThrowsAsync(acknowledged);
     last = next;
   }
   last.call.end();

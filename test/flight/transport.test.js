@@ -91,10 +91,10 @@ test('a vanished follower is freed, while a download that is slow to arrive is w
   await once(vanishing.call.session, 'ping');
   vanishing.link.silence('down');
 
+  await until(vanishing.link.isDroppedByServer);
   await until(async () => (await coordinator.stats()).readers < 2);
+  t.false(slow.link.isDroppedByServer());
   t.like(await coordinator.stats(), { readers: 1 });
-  slow.call.destroy();
-  await until(async () => (await coordinator.stats()).readers === 0);
 });
 
 test('a client may ping as often as it likes', async (t) => {

@@ -18,6 +18,7 @@ export async function startProxy(t, port) {
   });
   return {
     port: server.address().port,
-    silence: (direction) => sockets[direction].forEach((socket) => socket.unpipe().pause()),
+    silence: (direction) => sockets[direction].forEach((socket) => socket.unpipe().resume()),
+    isDroppedByServer: () => sockets.down.every((socket) => socket.destroyed),
   };
 }

@@ -81,14 +81,14 @@ export class Cursor {
   }
 
   /** A checked copy of the payload, which is the caller's to keep. */
-  read(): Buffer {
+  read(): Uint8Array {
     return (
       this.#payloads.take(this.#onFrame(), this.#forward) ?? this.#readAgain(() => this.read())
     );
   }
 
   /** As `read`, but in a buffer that the cursor reuses: it is valid until the cursor next moves. */
-  borrow(): Buffer {
+  borrow(): Uint8Array {
     return (
       this.#payloads.lend(this.#onFrame(), this.#forward) ?? this.#readAgain(() => this.borrow())
     );
@@ -252,7 +252,7 @@ export class Cursor {
   }
 
   /** A payload failed its checksum: it is damaged, it is gone, or its block was edited meanwhile. */
-  #readAgain(retry: () => Buffer): Buffer {
+  #readAgain(retry: () => Uint8Array): Uint8Array {
     const { seq } = this;
     if (this.#isDamaged()) throw damageError(this.#name, gapAt(seq, 'damaged'));
     const ref = this.#blocks().find(seq, false);

@@ -54,6 +54,9 @@ export class RangeReader {
     const first = Math.min(this.#edge(stream, true) ?? end, end);
     const start = key ? key.ref.firstSeq + key.index : this.#hasStarted ? 0 : first;
     this.#low = Math.max(start, (afterSeq ?? -1) + 1);
+    // A read ends in a block that is there now, so that a hole at its end means it was overtaken.
+    if (!this.#forward)
+      this.#low = Math.max(this.#low, stream.find(this.#low, true)?.firstSeq ?? end);
     this.#high = follow ? Infinity : (this.#edge(stream, false) ?? 0);
   }
 
@@ -181,7 +184,7 @@ export class RangeReader {
   }
 
   /** The frame `seq` failed a checksum. Unless its block changed meanwhile, that is damage. */
-  #suspect(ref: BlockRef, seq: number): undefined {
+  #suspect(ref: BlockRef, seq: number): FrameBatch | undefined {
     this.#moveTo(this.#forward ? seq : seq + 1);
     this.view.refresh();
     if (!window.wasUndisturbed()) return undefined;

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import type { Background } from './background/messages.js';
 import { Threads } from './background/threads.js';
 import { Catalog } from './catalog/catalog.js';
-import { type Disk, realDisk } from './disk.js';
+import { type Disk, noDisk, realDisk } from './disk.js';
 import { FlightrecError, invalid, show, toFlightrecError } from './error.js';
 import { parseSettings, type Settings } from './options.js';
 import { StoreView } from './read/store-view.js';
@@ -94,7 +94,8 @@ export class Engine {
     const { ring, live, handle } = writable;
     try {
       for (const { message } of writable.damage) this.warn(message);
-      const catalog = this.#opening(() => Catalog.open(this.directory));
+      // This connection only reads, but it closes last, and only a writable one folds the log in.
+      const catalog = this.#opening(() => Catalog.open(this.directory, noDisk));
       const background =
         seams.background?.(writable, this.warn) ??
         new Threads(handle, live.control, seams.diskModule, this.warn);

@@ -6,10 +6,12 @@ import { loadConfiguration } from '../../server/configuration.js';
 import { DEFAULT_DATA, pick, SERVING_KEYS, WRITING_KEYS } from '../../server/settings.js';
 import { configFlag, examples, settingFlags } from '../declare.js';
 import { describeFailure } from '../failure.js';
+import { tuneHeap } from '../heap.js';
 import { catchInterruption } from '../interruption.js';
 import { print, printable } from '../output.js';
 
 async function run(command: Command): Promise<void> {
+  tuneHeap();
   const interruption = catchInterruption();
   const { settings, file } = await loadConfiguration(command.opts());
   const { pino, destination, stdTimeFunctions } = await import('pino');

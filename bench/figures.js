@@ -10,7 +10,8 @@ export function quantile(values, share) {
 }
 
 export function median(values) {
-  return quantile(values, 0.5);
+  const sorted = Float64Array.from(values).sort();
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
 export async function seconds(work) {

@@ -2,6 +2,7 @@
 #include <node_api.h>
 #include <uv.h>
 
+#include <atomic>
 #include <cstring>
 #include <vector>
 
@@ -18,9 +19,10 @@ template <size_t kCount>
 class Call {
  public:
   Call(napi_env env, napi_callback_info info) : env_(env) {
-    size_t count = kCount;
     napi_get_cb_info(env, info, &count, values_, nullptr, nullptr);
   }
+
+  size_t count = kCount;
 
   uint32_t Uint32(size_t at) const {
     uint32_t value = 0;
@@ -32,6 +34,12 @@ class Call {
     int64_t value = 0;
     napi_get_value_int64(env_, values_[at], &value);
     return static_cast<uint64_t>(value);
+  }
+
+  void* External(size_t at) const {
+    void* data = nullptr;
+    napi_get_value_external(env_, values_[at], &data);
+    return data;
   }
 
   int Fd() const { return static_cast<int>(Uint32(0)); }
@@ -125,6 +133,8 @@ BINDING(Evict) {
   return Boolean(env, platform::Evict(call.Fd(), call.Range()));
 }
 
+BINDING(IsCached) { return Boolean(env, platform::IsCached(Call<4>(env, info).Range())); }
+
 BINDING(Advise) {
   const Call<5> call(env, info);
   platform::Advise(call.Fd(), call.Range(), static_cast<platform::Advice>(call.Uint32(4)));
@@ -157,11 +167,38 @@ BINDING(Copy) {
   return nullptr;
 }
 
-BINDING(Store) {
-  const Call<6> call(env, info);
-  const Bytes source = call.View(4, call.Uint32(5));
-  const int64_t count = StoreFrames(call.Block(), call.Uint32(2), call.Uint32(3), source);
-  return count == kOutOfBounds ? Counted(env, count) : nullptr;
+// Converting arguments is most of the cost of a small append, so all but the payload are bound
+// once for each block. The caller keeps the two views alive.
+struct Appending {
+  Block block;
+  std::atomic<uint32_t>* count;
+};
+
+BINDING(Append) {
+  const Call<4> call(env, info);
+  const auto* target = static_cast<const Appending*>(call.External(0));
+  if (target == nullptr) return Counted(env, kOutOfBounds);
+  const bool is_batch = call.count > 2;
+  const uint32_t first = target->count->load(std::memory_order_relaxed);
+  const uint32_t frames = is_batch ? call.Uint32(3) : 1;
+  if (StoreFrames(target->block, first, frames, call.View(1, is_batch ? call.Uint32(2) : 0)) < 0) {
+    return Counted(env, kOutOfBounds);
+  }
+  // Stored last, so a reader that sees the count also sees the frames. JavaScript's own atomic
+  // store would also wait for every cache line that the copy touched.
+  target->count->store(first + frames, std::memory_order_release);
+  return nullptr;
+}
+
+BINDING(BindAppend) {
+  const Call<3> call(env, info);
+  const Bytes count = call.View(2);
+  if (count.length != sizeof(uint32_t)) return Counted(env, kOutOfBounds);
+  auto* bound = new Appending{call.Block(), reinterpret_cast<std::atomic<uint32_t>*>(count.data)};
+  const auto free = [](auto, void* data, void*) { delete static_cast<Appending*>(data); };
+  napi_value target = nullptr;
+  napi_create_external(env, bound, free, nullptr, &target);
+  return target;
 }
 
 BINDING(Entries) {
@@ -188,6 +225,7 @@ NAPI_MODULE_INIT() {
       {"allocate", Allocate},
       {"zeroRange", ZeroRange},
       {"evict", Evict},
+      {"isCached", IsCached},
       {"advise", Advise},
       {"tryLock", AskLock<platform::TryLock>},
       {"isLocked", AskLock<platform::IsLocked>},
@@ -195,7 +233,8 @@ NAPI_MODULE_INIT() {
       {"crc32c", Checksum<false>},
       {"crc32cPortable", Checksum<true>},
       {"copy", Copy},
-      {"storeFrames", Store},
+      {"append", Append},
+      {"bindAppend", BindAppend},
       {"loadEntries", Entries},
       {"loadPayloads", Payloads},
   };

@@ -60,6 +60,14 @@ int64_t StoreFrames(Block block, uint32_t first, uint32_t count, Bytes source) {
     entry.entry_checksum = EntryChecksum(seed, entry);
     taken += length;
   }
+#ifdef __GNUC__
+  // Small frames fill a cache line at a time, so the lines that come next are asked for early.
+  if (count == 1) {
+    const Entry* last = EntryAt(block, first);
+    __builtin_prefetch(last - 16, 1);
+    __builtin_prefetch(block.bytes.data + last->offset + last->length + 1024, 1);
+  }
+#endif
   return count;
 }
 

@@ -28,6 +28,12 @@ Range FromPageStart(const Range& range) {
   return {range.address - slack, range.offset - slack, range.length + slack};
 }
 
+uint64_t CachedPages(const Range& range) {
+  std::vector<unsigned char> pages((range.length + PageSize() - 1) / PageSize());
+  if (mincore(range.address, range.length, pages.data()) != 0) return 0;
+  return std::count_if(pages.begin(), pages.end(), [](unsigned char page) { return page & 1; });
+}
+
 int Control(int fd, int command, short* type) {
   struct flock lock = {};
   lock.l_type = *type;
@@ -87,10 +93,10 @@ bool Evict(int fd, const Range& range) {
   // The kernel keeps pages that are mapped, so our own mappings go first. No data is lost by that.
   madvise(range.address, range.length, MADV_DONTNEED);
   posix_fadvise(fd, range.offset, range.length, POSIX_FADV_DONTNEED);
-  std::vector<unsigned char> pages((range.length + PageSize() - 1) / PageSize());
-  if (mincore(range.address, range.length, pages.data()) != 0) return true;
-  return std::none_of(pages.begin(), pages.end(), [](unsigned char page) { return page & 1; });
+  return CachedPages(range) == 0;
 }
+
+bool IsCached(const Range& range) { return CachedPages(range) * PageSize() >= range.length; }
 
 void Advise(int fd, const Range& range, Advice advice) {
   if (advice == Advice::kPrefetch) {

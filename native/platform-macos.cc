@@ -61,6 +61,8 @@ bool ZeroRange(int, const Range&) { return false; }
 // Pages have one size here, so there is nothing to gain.
 bool Evict(int, const Range&) { return true; }
 
+bool IsCached(const Range&) { return false; }
+
 void Advise(int, const Range& range, Advice) {
   madvise(range.address - PageSlack(range), range.length + PageSlack(range), MADV_WILLNEED);
 }

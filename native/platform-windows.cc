@@ -70,6 +70,8 @@ bool ZeroRange(int, const Range&) { return false; }
 // Pages have one size here, so there is nothing to gain.
 bool Evict(int, const Range&) { return true; }
 
+bool IsCached(const Range&) { return false; }
+
 void Advise(int, const Range& range, Advice) {
   WIN32_MEMORY_RANGE_ENTRY entry = {range.address, static_cast<SIZE_T>(range.length)};
   PrefetchVirtualMemory(GetCurrentProcess(), 1, &entry, 0);

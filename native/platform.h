@@ -43,6 +43,9 @@ bool ZeroRange(int fd, const Range& range);
 // Drops a range's clean pages from the page cache. False if some stayed.
 bool Evict(int fd, const Range& range);
 
+// Whether all of a range is in the page cache. False where that cannot be known.
+bool IsCached(const Range& range);
+
 // A hint, which cannot fail.
 void Advise(int fd, const Range& range, Advice advice);
 

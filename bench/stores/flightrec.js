@@ -40,7 +40,7 @@ async function withWriter(parameters, work) {
 function appendLaps(parameters, writer) {
   const data = randomBytes(parameters.frameBytes);
   const lap = (first, count) => {
-    for (let seq = first; seq < first + count; seq++) writer.append(BigInt(seq), data);
+    for (let done = 0, time = BigInt(first); done < count; done++, time += 1n) writer.append(time, data);
   };
   return sustained(parameters, lap, () => writer.flush());
 }

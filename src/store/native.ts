@@ -8,6 +8,9 @@ export type Access = (typeof Access)[keyof typeof Access];
 export const Advice = { PREFETCH: 0, POPULATE_READ: 1, POPULATE_WRITE: 2 } as const;
 export type Advice = (typeof Advice)[keyof typeof Advice];
 
+/** A block, its generation and its count, as the addon holds them. */
+export type AppendTarget = object;
+
 /**
  * `base` is a view that starts at a mapping's first byte. It stands for the whole mapping, which
  * can be longer than any view. `native/platform.h` and `native/frames.h` give each call's contract.
@@ -21,6 +24,7 @@ interface Addon {
   allocate: (fd: number, length: number) => void;
   zeroRange: (fd: number, base: Uint8Array, offset: number, length: number) => boolean;
   evict: (fd: number, base: Uint8Array, offset: number, length: number) => boolean;
+  isCached: (fd: number, base: Uint8Array, offset: number, length: number) => boolean;
   advise: (fd: number, base: Uint8Array, offset: number, length: number, advice: Advice) => void;
   tryLock: (fd: number) => boolean;
   isLocked: (fd: number) => boolean;
@@ -35,14 +39,13 @@ interface Addon {
     fromByte: number,
     bytes: number,
   ) => void;
-  storeFrames: (
-    block: Uint8Array,
-    generation: number,
-    first: number,
-    count: number,
-    source: Uint8Array,
-    sourceStart: number,
-  ) => void;
+  /** `count` views the one word that holds how many of the block's entries are published. */
+  bindAppend: (block: Uint8Array, generation: number, count: Int32Array) => AppendTarget;
+  /**
+   * The next entries are filled in but for their checksums. Copies their payloads, which lie end to
+   * end in `source`, adds the checksums, and publishes them. By default it takes one frame.
+   */
+  append: (target: AppendTarget, source: Uint8Array, start?: number, frames?: number) => void;
   loadEntries: (
     block: Uint8Array,
     generation: number,

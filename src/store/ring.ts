@@ -57,14 +57,19 @@ export class Ring {
   }
 
   /**
-   * Readies a block for a writer that fills it between two flushes. It is zeroed and mapped
-   * writable in large pages, so the writer takes no fault and the flush has few pages to walk.
+   * Readies a block for a writer that fills it between two flushes. It is mapped writable in large
+   * pages, so the writer takes no fault and the flush has few pages to walk.
    */
-  prepareLargePages(block: number, hasThemAlready: boolean): void {
+  prepareLargePages(block: number, hadThem: boolean): void {
     const extent = this.extent(block);
-    if (!hasThemAlready) this.#evict(extent);
-    this.overwrite(extent);
+    // Writing zeros is the way to cache a block without reading it. If it is cached, its old
+    // frames can stay: they fail their checksums in the new generation.
+    if (!hadThem || !native.isCached(this.handle.fd, this.head.bytes, extent.start, this.blockSize)) {
+      this.#evict(extent);
+      this.overwrite(extent);
+    }
     this.#advise(extent, Advice.POPULATE_WRITE);
+    this.block(block).bytes.fill(0, 0, BLOCK_HEADER_BYTES);
   }
 
   /**

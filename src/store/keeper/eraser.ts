@@ -1,8 +1,9 @@
 import type { MarkRow } from '../catalog/schema.js';
 import type { Tombstone } from '../format/entries.js';
+import type { Summary } from '../format/summary.js';
 import type { BlockRef } from '../live/block-ref.js';
 import { Field } from '../live/live-table.js';
-import type { StreamBlocks } from '../live/stream-blocks.js';
+import { firstIndex, type StreamBlocks } from '../live/stream-blocks.js';
 import { Window } from '../read/window.js';
 import type { TimeRange } from '../time.js';
 import type { Flusher } from '../write/flusher.js';
@@ -56,12 +57,13 @@ export class Eraser {
   /** Erases what is older than each stream's `maxAge`, by the server's clock. */
   *expire(): Job<void> {
     if (this.policies.isEmpty) return;
+    let open: Map<BlockRef, Summary> | undefined;
     for (const stream of [...this.ledger.index.streams.values()]) {
       if (stream.refs.length === 0) continue;
       const { maxAgeMs } = this.policies.quota(stream.id);
       if (maxAgeMs === Infinity) continue;
-      const bound = this.#oldBelow(stream, maxAgeMs);
-      for (const ref of stream.refs.filter(({ firstSeq }) => firstSeq < bound)) {
+      const bound = this.#oldBelow(stream, maxAgeMs, (open ??= this.#openSummaries()));
+      for (const ref of stream.refs.slice(0, firstIndex(stream.refs.length, (at) => stream.refs[at].firstSeq >= bound))) {
         const end = Math.min(bound, ref.endSeq);
         const isFree = end === ref.endSeq && (ref.sealed ?? this.leases.isParked(ref));
         if (this.holds.blocks.has(ref) || (!isFree && this.#expired.get(ref) === end)) continue;
@@ -76,27 +78,30 @@ export class Eraser {
     }
   }
 
+  /** Taken once for all streams, since each turn at the lock can wait for a whole flush. */
+  #openSummaries(): Map<BlockRef, Summary> {
+    const { live, unsealed } = this.ledger.index;
+    return live.control.locked(() => new Map([...unsealed].map((ref) => [ref, live.summary(ref.number)])));
+  }
+
   /** The `seq` below which a stream's frames are known to be too old. It also leaves a new mark. */
-  #oldBelow(stream: StreamBlocks, maxAgeMs: number): number {
+  #oldBelow(stream: StreamBlocks, maxAgeMs: number, open: Map<BlockRef, Summary>): number {
     const { ledger } = this;
-    const { live } = ledger.index;
     const nowMs = Date.now();
-    const blocks = live.control.locked(() =>
-      stream.refs.map((ref): MarkRow => {
-        const { count, writtenMs } = ref.sealed ?? live.summary(ref.number);
-        return {
-          streamId: stream.id,
-          nextSeq: ref.firstSeq + count,
-          atMs: count > 0 ? writtenMs : Infinity,
-        };
-      }),
-    );
+    const markOf = (ref: BlockRef | undefined): MarkRow | undefined => {
+      const summary = ref && (ref.sealed ?? open.get(ref));
+      if (!ref || !summary?.count) return undefined;
+      return { streamId: stream.id, nextSeq: ref.firstSeq + summary.count, atMs: summary.writtenMs };
+    };
+    const isOld = (mark: MarkRow | undefined): boolean => mark !== undefined && mark.atMs <= nowMs - maxAgeMs;
     const marks = ledger.catalog.marks.select('stream_id = ? ORDER BY next_seq', stream.id);
-    const bound = [...blocks, ...marks].reduce(
-      (seq, mark) => (mark.atMs <= nowMs - maxAgeMs ? Math.max(seq, mark.nextSeq) : seq),
-      0,
-    );
-    const newest = blocks.findLast(({ atMs }) => atMs !== Infinity);
+    let bound = marks.findLast(isOld)?.nextSeq ?? 0;
+    for (const ref of stream.refs) {
+      const mark = markOf(ref);
+      if (!mark || !isOld(mark)) break;
+      bound = Math.max(bound, mark.nextSeq);
+    }
+    const newest = markOf(stream.refs.findLast((ref) => markOf(ref)));
     const last = marks.at(-1) ?? { nextSeq: 0, atMs: -Infinity };
     if (
       newest &&

@@ -1,4 +1,5 @@
 /** Finding frames by time. Each answer rests on checked entries; unchecked ones only guide it. */
+import type { Block } from '../format/block.js';
 import { KEY_FRAME } from '../format/layout.js';
 import type { Tally } from '../format/summary.js';
 import type { BlockRef } from '../live/block-ref.js';
@@ -16,12 +17,34 @@ export interface Hit {
 const window = new Window(1024);
 
 /**
- * In a sorted block, the first index whose time is at least `time`. Undefined if the entries on
- * either side of the answer do not bear it out, as after damage.
+ * Narrows a search to a few entries around where a steady clock would have put `time`. Each probe
+ * of a plain binary search is a cache miss; this makes two as a rule, and at worst twice as many.
  */
-function boundary(ref: BlockRef, count: number, time: bigint): number | undefined {
+function bracket(block: Block, tally: Tally, time: bigint): [low: number, high: number] {
+  const { count, minTime, maxTime } = tally;
+  const share = Number(time - minTime) / Number(maxTime - minTime);
+  let low = Math.min(Math.max(Math.floor(share * (count - 1)) || 0, 0), count);
+  let high = low;
+  for (let stride = 1; high < count && block.time(high) < time; stride *= 2) {
+    low = high + 1;
+    high = Math.min(high + stride, count);
+  }
+  for (let stride = 1; low > 0 && block.time(low - 1) >= time; stride *= 2) {
+    high = low - 1;
+    low = Math.max(low - stride, 0);
+  }
+  return [low, high];
+}
+
+/**
+ * In a sorted block, the first index whose time is at least `time`. Undefined if the entries on
+ * either side of the answer do not bear it out, as after damage. It leaves them in the window.
+ */
+function boundary(ref: BlockRef, tally: Tally, time: bigint): number | undefined {
   const { block } = ref;
-  const index = firstIndex(count, (at) => block.time(at) >= time);
+  const { count } = tally;
+  const [low, high] = bracket(block, tally, time);
+  const index = low + firstIndex(high - low, (at) => block.time(low + at) >= time);
   const first = Math.max(index - 1, 0);
   if (!window.open(ref, first, Math.min(index + 1, count) - first)) return undefined;
   const last = window.count - 1;
@@ -40,9 +63,16 @@ export function clip(
   if (tally.frames === 0 || maxTime < from || minTime >= to) return [0, 0];
   if (!tally.sorted) return [0, count];
   return [
-    minTime >= from ? 0 : (boundary(ref, count, from) ?? 0),
-    maxTime < to ? count : (boundary(ref, count, to) ?? count),
+    minTime >= from ? 0 : (boundary(ref, tally, from) ?? 0),
+    maxTime < to ? count : (boundary(ref, tally, to) ?? count),
   ];
+}
+
+/** The entry `index`, if it is in the window and is a frame that has all of `flags`. */
+function hitAt(ref: BlockRef, index: number, flags: number): Hit | undefined {
+  const row = index - window.first;
+  const isHit = row >= 0 && row < window.count && window.isFrame(row) && (window.flags(row) & flags) === flags;
+  return isHit ? { ref, index, time: window.time(row) } : undefined;
 }
 
 /** The first frame from `index` on, in the given direction, that has all of `flags`. */
@@ -53,10 +83,8 @@ export function step(ref: BlockRef, index: number, forward: boolean, flags = 0):
     const end = forward ? Math.min(index + size, count) : index + 1;
     if (!window.open(ref, first, end - first)) return undefined;
     for (; index >= first && index < end; index += forward ? 1 : -1) {
-      const row = index - first;
-      if (window.isFrame(row) && (window.flags(row) & flags) === flags) {
-        return { ref, index, time: window.time(row) };
-      }
+      const hit = hitAt(ref, index, flags);
+      if (hit) return hit;
     }
   }
   return undefined;
@@ -73,10 +101,14 @@ function nearestInBlock(
   forward: boolean,
   flags: number,
 ): Hit | undefined {
-  const { count, sorted, keyframes } = ref.tally;
+  const { tally } = ref;
+  const { count, sorted, keyframes } = tally;
   if (flags === KEY_FRAME && keyframes === 0) return undefined;
-  const index = sorted ? boundary(ref, count, forward ? time : time + 1n) : undefined;
-  if (index !== undefined) return step(ref, forward ? index : index - 1, forward, flags);
+  const index = sorted ? boundary(ref, tally, forward ? time : time + 1n) : undefined;
+  if (index !== undefined) {
+    const start = forward ? index : index - 1;
+    return hitAt(ref, start, flags) ?? step(ref, start, forward, flags);
+  }
   let best: Hit | undefined;
   const isAlive = window.scan(ref, 0, count, (row) => {
     if (!window.isFrame(row) || (window.flags(row) & flags) !== flags) return;

@@ -19,7 +19,7 @@ import { type Segment, segmentRecordBytes, writeSegmentRecord } from '../format/
 import { Notice, Pace, Signal, Word } from '../live/control.js';
 import { Field, type LiveTable, State } from '../live/live-table.js';
 import type { StreamName } from '../names.js';
-import { native } from '../native.js';
+import { type AppendTarget, native } from '../native.js';
 import type { Ring } from '../ring.js';
 
 /** The keeper's grant of a stream to one writer. */
@@ -42,7 +42,7 @@ export class Appender {
   readonly #liveWords: Int32Array;
   #block: Block | undefined;
   #generation = 0;
-  #countWord = 0;
+  #target: AppendTarget = {};
   #firstSeq: number;
   #count = 0;
   /** Where the next payload goes. */
@@ -77,7 +77,7 @@ export class Appender {
 
   append(time: bigint, data: Uint8Array, flags: number, aux: bigint): number {
     const { length } = data;
-    const { bytes, words, longs } = this.#blockFor(length);
+    const { words, longs } = this.#blockFor(length);
     const index = this.#count;
     const at = words.length - (index + 1) * ENTRY_WORDS;
     longs[(at >>> 1) + TIME] = time;
@@ -86,8 +86,8 @@ export class Appender {
     words[at + LENGTH] = length;
     words[at + FLAGS] = flags;
     words[at + SEGMENT] = this.#anchor;
-    native.storeFrames(bytes, this.#generation, index, 1, data, 0);
-    this.#publish(1, length);
+    native.append(this.#target, data);
+    this.#advance(1, length);
     return this.#firstSeq + index;
   }
 
@@ -98,7 +98,7 @@ export class Appender {
   /** Appends the rows from `first` on that fit without more room, and returns the next row. */
   #appendRun({ time, aux, flags, offsets, data }: PackedColumns, first: number): number {
     const start = offsets[first];
-    const { bytes, words } = this.#blockFor(offsets[first + 1] - start);
+    const { words } = this.#blockFor(offsets[first + 1] - start);
     // Halves are copied, so that no bigint is made for each row.
     const times = halves(time);
     const auxes = aux && halves(aux);
@@ -117,16 +117,15 @@ export class Appender {
       words[at + FLAGS] = flags ? flags[row] : 0;
       words[at + SEGMENT] = anchor;
     }
-    native.storeFrames(bytes, this.#generation, this.#count, row - first, data, start);
-    this.#publish(row - first, offsets[row] - start);
+    native.append(this.#target, data, start, row - first);
+    this.#advance(row - first, offsets[row] - start);
     return row;
   }
 
-  #publish(frames: number, bytes: number): void {
+  #advance(frames: number, bytes: number): void {
     this.#offset += bytes;
     this.#room -= bytes + frames * ENTRY_BYTES;
-    // The count is stored last, so a reader that sees it also sees the frames.
-    Atomics.store(this.#liveWords, this.#countWord, (this.#count += frames));
+    this.#count += frames;
   }
 
   /** Returns when all that this appender wrote is durable. */
@@ -187,7 +186,8 @@ export class Appender {
     const { live } = this;
     this.#block = block;
     this.#generation = live.generation(block.number) >>> 0;
-    this.#countWord = live.wordOf(block.number, Field.COUNT);
+    const countWord = live.wordOf(block.number, Field.COUNT);
+    this.#target = native.bindAppend(block.bytes, this.#generation, live.words.subarray(countWord, countWord + 1));
     this.#firstSeq = live.firstSeq(block.number);
     this.#count = live.get(block.number, Field.COUNT);
     this.#offset = block.payloadsEnd(this.#count);

@@ -47,7 +47,7 @@ for (const [what, omits] of Object.entries({
 test.serial('the simulation catches checksums that leave the generation out', (t) => {
   const real = { ...native };
   t.teardown(() => Object.assign(native, real));
-  for (const name of ['storeFrames', 'loadEntries', 'loadPayloads']) {
+  for (const name of ['bindAppend', 'loadEntries', 'loadPayloads']) {
     native[name] = (block, _generation, ...rest) => real[name](block, 0, ...rest);
   }
   // Eight bytes on their own are the generation and position that seed a checksum.

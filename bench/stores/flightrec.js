@@ -40,7 +40,8 @@ async function withWriter(parameters, work) {
 function appendLaps(parameters, writer) {
   const data = randomBytes(parameters.frameBytes);
   const lap = (first, count) => {
-    for (let done = 0, time = BigInt(first); done < count; done++, time += 1n) writer.append(time, data);
+    for (let done = 0, time = BigInt(first); done < count; done++, time += 1n)
+      writer.append(time, data);
   };
   return sustained(parameters, lap, () => writer.flush());
 }

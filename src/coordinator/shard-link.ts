@@ -1,4 +1,4 @@
-import { setImmediate } from 'node:timers/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
   MessageChannel,
   type MessagePort,
@@ -21,8 +21,8 @@ import { firstIndex } from '../store/live/stream-blocks.js';
 import { KiB } from '../store/units.js';
 import { Fifo } from './fifo.js';
 
-/** A sender that does not yield still wakes the shard each time this much has been queued. */
-const WAKE_BYTES = 64 * KiB;
+/** Waking a thread is dear. It is done once a turn of the event loop, or when this much is queued. */
+const WAKE_BYTES = 256 * KiB;
 
 /** A writer, as its shard's link sees it. */
 export interface Sender {
@@ -182,7 +182,7 @@ export class ShardLink {
     if (((position - this.#wokenAt) | 0) >= WAKE_BYTES) this.#wake();
     else if (!this.#isWakeDue) {
       this.#isWakeDue = true;
-      queueMicrotask(() => {
+      setImmediate(() => {
         this.#isWakeDue = false;
         this.#wake();
       });
@@ -203,7 +203,7 @@ export class ShardLink {
     while (this.#sent.first) {
       const { consumed } = this.#queue;
       // A sender that is always served at once must not keep the event loop from turning.
-      if (((consumed - this.#sent.first.position) | 0) >= 0) await setImmediate();
+      if (((consumed - this.#sent.first.position) | 0) >= 0) await nextTurn();
       else await this.#queue.waitForProgress(consumed);
       this.#collect();
       while (this.#waiting.first?.()) this.#waiting.shift();

@@ -124,9 +124,8 @@ export class Producer extends Queue {
     this.#end(size);
   }
 
-  /** The shard sets its flag before it looks at the position once more, so no record is missed. */
   wake(): void {
-    if (Atomics.exchange(this.words, IS_ASLEEP, 0) === 1) Atomics.notify(this.words, PRODUCED);
+    if (Atomics.exchange(this.words, IS_ASLEEP, 0) === 1) Atomics.notify(this.words, IS_ASLEEP);
   }
 
   async waitForProgress(seen: number): Promise<void> {
@@ -204,8 +203,11 @@ export class Consumer extends Queue {
   waitForRecord(): void {
     while (Atomics.load(this.words, PRODUCED) === this.position) {
       this.announce();
+      // A record put before the flag is set is seen by the second look, and one put after finds the
+      // flag. It sleeps on the flag itself, so a wake that clears it first cannot be lost.
       Atomics.store(this.words, IS_ASLEEP, 1);
-      Atomics.wait(this.words, PRODUCED, this.position);
+      if (Atomics.load(this.words, PRODUCED) === this.position)
+        Atomics.wait(this.words, IS_ASLEEP, 1);
     }
   }
 

@@ -64,7 +64,10 @@ export class Ring {
     const extent = this.extent(block);
     // Writing zeros is the way to cache a block without reading it. If it is cached, its old
     // frames can stay: they fail their checksums in the new generation.
-    if (!hadThem || !native.isCached(this.handle.fd, this.head.bytes, extent.start, this.blockSize)) {
+    if (
+      !hadThem ||
+      !native.isCached(this.handle.fd, this.head.bytes, extent.start, this.blockSize)
+    ) {
       this.#evict(extent);
       this.overwrite(extent);
     }

@@ -9,9 +9,16 @@ const examples = Array.from(page.matchAll(/```js\n(.*?)```/gs), ([, code]) => co
 test("each example in the library's manual prints what its comments say", (t) => {
   t.is(examples.length, 3);
   for (const code of examples) {
-    const script = code.replace("'flightrec'", JSON.stringify(import.meta.resolve('#dist/index.js')));
+    const script = code.replace(
+      "'flightrec'",
+      JSON.stringify(import.meta.resolve('#dist/index.js')),
+    );
     const options = { cwd: tempDirectory(t), encoding: 'utf8' };
-    const printed = execFileSync(process.execPath, ['--input-type=module', '--eval', script], options);
+    const printed = execFileSync(
+      process.execPath,
+      ['--input-type=module', '--eval', script],
+      options,
+    );
     t.is(printed, Array.from(code.matchAll(/; \/\/ (.*\n)/g), ([, line]) => line).join(''));
   }
 });

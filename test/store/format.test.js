@@ -21,7 +21,8 @@ const u64 = (bytes, offset) => Number(bytes.readBigUInt64LE(offset));
 
 function record(bytes, offset, magic) {
   const sector = bytes.subarray(offset, offset + 512);
-  const isWhole = sector.indexOf(magic) === 0 && sector.readUInt32LE(508) === crc(sector.subarray(0, 508));
+  const isWhole =
+    sector.indexOf(magic) === 0 && sector.readUInt32LE(508) === crc(sector.subarray(0, 508));
   return isWhole ? sector : undefined;
 }
 
@@ -65,8 +66,20 @@ function* framesOfBlock(block) {
     if (length >= 2 ** 31) continue;
     const data = block.subarray(offset, offset + length);
     assert.equal(entry.readUInt32LE(32), crc(place, data));
-    const [time, aux, flags] = [entry.readBigInt64LE(0), entry.readBigInt64LE(8), entry.readUInt32LE(24)];
-    yield { stream, seq: firstSeq + index, time, aux, flags, data, ...segmentAt(block, generation, entry.readUInt32LE(28)) };
+    const [time, aux, flags] = [
+      entry.readBigInt64LE(0),
+      entry.readBigInt64LE(8),
+      entry.readUInt32LE(24),
+    ];
+    yield {
+      stream,
+      seq: firstSeq + index,
+      time,
+      aux,
+      flags,
+      data,
+      ...segmentAt(block, generation, entry.readUInt32LE(28)),
+    };
   }
 }
 
@@ -74,7 +87,9 @@ function readRing(directory) {
   const ring = readFileSync(join(directory, 'data.ring'));
   const header = record(ring, 0, 'FLTRRING');
   assert.deepEqual(record(ring, 2048, 'FLTRRING'), header);
-  const [version, features, blockSize, blockCount] = [8, 12, 16, 20].map((at) => header.readUInt32LE(at));
+  const [version, features, blockSize, blockCount] = [8, 12, 16, 20].map((at) =>
+    header.readUInt32LE(at),
+  );
   assert.deepEqual([version, features], [1, 0]);
   const frames = [];
   for (let number = 1; number < blockCount; number++) {
@@ -102,10 +117,14 @@ const WRITE = `
     if (run < 11) writer.close();
   }`;
 
-for (const [when, ending] of [['closed', 'store.close();'], ['killed', DIE]]) {
+for (const [when, ending] of [
+  ['closed', 'store.close();'],
+  ['killed', DIE],
+]) {
   test(`the format's description is enough to read a store that was ${when}`, async (t) => {
     const directory = tempDirectory(t);
-    await runScript(t, WRITE + ending, directory, { ...SMALL, size: '4MiB', syncInterval: '1h' }).exited;
+    await runScript(t, WRITE + ending, directory, { ...SMALL, size: '4MiB', syncInterval: '1h' })
+      .exited;
     const frames = readRing(directory);
     t.is(frames.length, 1080);
     assert.deepEqual(frames, readStore(openStore(t, { readOnly: true }, directory).store));

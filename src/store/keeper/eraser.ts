@@ -63,7 +63,10 @@ export class Eraser {
       const { maxAgeMs } = this.policies.quota(stream.id);
       if (maxAgeMs === Infinity) continue;
       const bound = this.#oldBelow(stream, maxAgeMs, (open ??= this.#openSummaries()));
-      for (const ref of stream.refs.slice(0, firstIndex(stream.refs.length, (at) => stream.refs[at].firstSeq >= bound))) {
+      for (const ref of stream.refs.slice(
+        0,
+        firstIndex(stream.refs.length, (at) => stream.refs[at].firstSeq >= bound),
+      )) {
         const end = Math.min(bound, ref.endSeq);
         const isFree = end === ref.endSeq && (ref.sealed ?? this.leases.isParked(ref));
         if (this.holds.blocks.has(ref) || (!isFree && this.#expired.get(ref) === end)) continue;
@@ -81,7 +84,9 @@ export class Eraser {
   /** Taken once for all streams, since each turn at the lock can wait for a whole flush. */
   #openSummaries(): Map<BlockRef, Summary> {
     const { live, unsealed } = this.ledger.index;
-    return live.control.locked(() => new Map([...unsealed].map((ref) => [ref, live.summary(ref.number)])));
+    return live.control.locked(
+      () => new Map([...unsealed].map((ref) => [ref, live.summary(ref.number)])),
+    );
   }
 
   /** The `seq` below which a stream's frames are known to be too old. It also leaves a new mark. */
@@ -91,9 +96,14 @@ export class Eraser {
     const markOf = (ref: BlockRef | undefined): MarkRow | undefined => {
       const summary = ref && (ref.sealed ?? open.get(ref));
       if (!ref || !summary?.count) return undefined;
-      return { streamId: stream.id, nextSeq: ref.firstSeq + summary.count, atMs: summary.writtenMs };
+      return {
+        streamId: stream.id,
+        nextSeq: ref.firstSeq + summary.count,
+        atMs: summary.writtenMs,
+      };
     };
-    const isOld = (mark: MarkRow | undefined): boolean => mark !== undefined && mark.atMs <= nowMs - maxAgeMs;
+    const isOld = (mark: MarkRow | undefined): boolean =>
+      mark !== undefined && mark.atMs <= nowMs - maxAgeMs;
     const marks = ledger.catalog.marks.select('stream_id = ? ORDER BY next_seq', stream.id);
     let bound = marks.findLast(isOld)?.nextSeq ?? 0;
     for (const ref of stream.refs) {

@@ -71,7 +71,8 @@ export function clip(
 /** The entry `index`, if it is in the window and is a frame that has all of `flags`. */
 function hitAt(ref: BlockRef, index: number, flags: number): Hit | undefined {
   const row = index - window.first;
-  const isHit = row >= 0 && row < window.count && window.isFrame(row) && (window.flags(row) & flags) === flags;
+  const isHit =
+    row >= 0 && row < window.count && window.isFrame(row) && (window.flags(row) & flags) === flags;
   return isHit ? { ref, index, time: window.time(row) } : undefined;
 }
 

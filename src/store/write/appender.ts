@@ -187,7 +187,11 @@ export class Appender {
     this.#block = block;
     this.#generation = live.generation(block.number) >>> 0;
     const countWord = live.wordOf(block.number, Field.COUNT);
-    this.#target = native.bindAppend(block.bytes, this.#generation, live.words.subarray(countWord, countWord + 1));
+    this.#target = native.bindAppend(
+      block.bytes,
+      this.#generation,
+      live.words.subarray(countWord, countWord + 1),
+    );
     this.#firstSeq = live.firstSeq(block.number);
     this.#count = live.get(block.number, Field.COUNT);
     this.#offset = block.payloadsEnd(this.#count);

@@ -65,7 +65,8 @@ export async function idleServer(parameters) {
   const server = await startFlightrec(parameters);
   const client = new Client(server.url);
   await (await client.writer('camera')).append(0n, FRAME);
-  await setTimeout(200 * parameters.seconds);
+  // V8 tidies each thread's heap in the first seconds of quiet, which is no part of idling.
+  await setTimeout(2000 * parameters.seconds);
   const before = processorSeconds(server.pid);
   const elapsed = await seconds(() => setTimeout(1000 * parameters.seconds));
   const used = processorSeconds(server.pid) - before;

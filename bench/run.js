@@ -38,9 +38,9 @@ function measure([module, name, parameters]) {
 }
 
 /** Contenders take turns, so that a slow spell of the machine falls on all of them. */
-function sample({ contenders, repeatsItself }) {
+function sample({ contenders, mostRuns = runs }) {
   const samples = {};
-  for (let run = 0; run < (repeatsItself ? 1 : runs); run++) {
+  for (let run = 0; run < Math.min(runs, mostRuns); run++) {
     for (const [who, call] of Object.entries(contenders)) {
       if (!new RegExp(flags.who).test(who)) continue;
       for (const [metric, value] of Object.entries(measure(call))) {

@@ -1,4 +1,7 @@
-/** What is measured, against whom, and the targets. A contender is a module, a function and its input. */
+/**
+ * What is measured, against whom, and the targets. A contender is a module, a function and its
+ * input. Work with `mostRuns: 1` is counted and not timed, or repeats itself after one set-up.
+ */
 import { MiB } from './figures.js';
 
 const KiB = 1024;
@@ -64,6 +67,11 @@ function embedded(tiny) {
       contenders: {
         flightrec: ['stores/flightrec', 'latency', latency],
         NanoTS: ['stores/nanots', 'latency', latency],
+        'flightrec, at about the rate of NanoTS': [
+          'stores/flightrec',
+          'latency',
+          { ...latency, framesPerMs: 200 },
+        ],
       },
       targets: [
         ['p99.9 ÷ NanoTS', share('p99.9, µs'), '≤', 0.2],
@@ -73,7 +81,7 @@ function embedded(tiny) {
     {
       id: 'reads',
       title: `Seek and scan among ${reads.frames.toLocaleString('en-US')} frames of 64 B`,
-      repeatsItself: true,
+      mostRuns: 1,
       contenders: {
         flightrec: ['stores/flightrec', 'read', reads],
         NanoTS: ['stores/nanots', 'read', reads],
@@ -100,7 +108,7 @@ function flight(tiny) {
   };
   const single = { ...large, frameBytes: 16 * KiB, rows: 1 };
   const distant = { ...large, roundTripMs: 20 };
-  const cameras = { seconds: tiny ? 1 : 20, ringBytes: (tiny ? 256 : 4096) * MiB };
+  const cameras = { seconds: tiny ? 1 : 15, ringBytes: (tiny ? 256 : 4096) * MiB };
   const put = (server, input) => ['flight/transfers', 'put', { ...input, server }];
   return [
     {
@@ -147,9 +155,9 @@ function flight(tiny) {
     {
       id: 'cameras',
       title: 'Cameras at 30 frames/s and 4 Mbit/s, each with a follower',
-      repeatsItself: true,
+      mostRuns: 3,
       contenders: Object.fromEntries(
-        (tiny ? [4] : [128, 192, 256, 320]).map((count) => [
+        (tiny ? [4] : [96, 128, 160]).map((count) => [
           `${count} cameras`,
           ['flight/cameras', 'record', { ...cameras, count }],
         ]),
@@ -180,7 +188,7 @@ function costs(tiny) {
     {
       id: 'costs',
       title: 'Disk and processor use',
-      repeatsItself: true,
+      mostRuns: 1,
       contenders: {
         'recycling evicted blocks': ['costs', 'coldRecycling', { ringBytes }],
         '100 bytes a second': ['costs', 'slowStream', { ringBytes, seconds }],
@@ -200,13 +208,13 @@ function costs(tiny) {
     {
       id: 'scale',
       title: 'Ten times the store, frames and streams',
-      repeatsItself: true,
+      mostRuns: 1,
       contenders: { '1×': scale(1), '10×': scale(10) },
     },
     {
       id: 'crash',
       title: 'Opening a full store after a crash, with a cold cache',
-      repeatsItself: true,
+      mostRuns: 1,
       contenders: { '1 GiB': crash(1024), '8 GiB': crash(8192) },
     },
   ];

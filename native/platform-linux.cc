@@ -106,6 +106,10 @@ void Advise(int fd, const Range& range, Advice advice) {
     }
     return;
   }
+  if (advice == Advice::kWriteBehind) {
+    sync_file_range(fd, range.offset, range.length, SYNC_FILE_RANGE_WRITE);
+    return;
+  }
   const Range pages = FromPageStart(range);
   madvise(pages.address, pages.length,
           advice == Advice::kPopulateRead ? kMadvisePopulateRead : kMadvisePopulateWrite);

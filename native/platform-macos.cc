@@ -63,7 +63,8 @@ bool Evict(int, const Range&) { return true; }
 
 bool IsCached(const Range&) { return false; }
 
-void Advise(int, const Range& range, Advice) {
+void Advise(int, const Range& range, Advice advice) {
+  if (advice == Advice::kWriteBehind) return;
   madvise(range.address - PageSlack(range), range.length + PageSlack(range), MADV_WILLNEED);
 }
 

@@ -72,7 +72,8 @@ bool Evict(int, const Range&) { return true; }
 
 bool IsCached(const Range&) { return false; }
 
-void Advise(int, const Range& range, Advice) {
+void Advise(int, const Range& range, Advice advice) {
+  if (advice == Advice::kWriteBehind) return;
   WIN32_MEMORY_RANGE_ENTRY entry = {range.address, static_cast<SIZE_T>(range.length)};
   PrefetchVirtualMemory(GetCurrentProcess(), 1, &entry, 0);
 }

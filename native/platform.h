@@ -12,6 +12,7 @@ enum class Advice {
   kPrefetch,       // Start reading the range into small pages.
   kPopulateRead,   // Map the range's pages now, so that reading them takes no fault.
   kPopulateWrite,  // The same for writing. This dirties them.
+  kWriteBehind,    // Start writing the range's dirty pages. The next flush reports any error.
 };
 
 // The same bytes, by their place in the file and their address in its mapping.

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { tuneHeap } from '#dist/cli/heap.js';
 import { Client } from '#dist/index.js';
@@ -8,7 +9,7 @@ import { ownMegabytes, processorSeconds, startFlightrec } from '../processes.js'
 const RATE = 30;
 const FRAME = randomBytes(Math.round(4e6 / 8 / RATE));
 /** Frames of the first seconds count towards `dropped`, but not the latency: the code is still cold. */
-const WARM_UP_SHARE = 0.15;
+const WARM_UP_SHARE = 0.2;
 
 /** Each frame's time is the moment it is due, so a sender that falls behind counts as latency too. */
 export async function record(parameters) {
@@ -23,6 +24,7 @@ export async function record(parameters) {
   const delaysMs = [];
   let received = 0;
   const signal = AbortSignal.timeout(5000 * seconds + 60_000);
+  setMaxListeners(0, signal);
   const followers = names.map(async (name) => {
     for await (const { seq, time, data } of viewer.read(name, {
       follow: true,

@@ -104,12 +104,12 @@ export async function coordinator(parameters) {
   return figures;
 }
 
-/** Finds the top rate, and then times each call while it keeps to half of that. */
+/** Finds the top rate, and then times each call while it keeps to half of that, or to a given one. */
 export function latency(parameters) {
   const data = randomBytes(parameters.frameBytes);
   return withWriter(parameters, async (writer) => {
     const { total, figures } = await appendLaps(parameters, writer);
-    const gapMs = 2 / figures['k frames/s'];
+    const gapMs = 1 / (parameters.framesPerMs ?? figures['k frames/s'] / 2);
     const micros = new Float64Array((framesPerLap(parameters) * WRAPS) / 2).fill(1);
     for (let index = 0, start = performance.now(); index < micros.length; index++) {
       let before;

@@ -10,11 +10,15 @@ import type { FollowOptions } from './recorder.js';
 /** A writer in another process cannot wake this one, so a read-only tail looks this often. */
 const OUTSIDE_WRITER_POLL_MS = 20;
 
+/** One open read. `wake` is set while it waits for a write. */
+interface Reading {
+  wake?: () => void;
+}
+
 /** The coordinator's reads. They copy from the shared mapping, and ask no shard for anything. */
 export class Readers {
   size = 0;
-  /** The live tails that are waiting, by stream. */
-  readonly #waiting = new Map<string, Set<() => void>>();
+  readonly #byStream = new Map<string, Set<Reading>>();
   #isClosed = false;
 
   constructor(
@@ -29,49 +33,59 @@ export class Readers {
       throw invalid('signal must be an AbortSignal.');
     }
     const reader = new RangeReader(this.view, request);
-    this.size++;
+    const reading: Reading = {};
+    const leave = this.#enter(streamKey(request.stream), reading, signal);
     try {
-      for (;;) {
+      for (let batchesInTurn = 0; ;) {
         if (signal?.aborted) throw new FlightrecError('CANCELLED', 'The read was cancelled.');
-        if (this.#isClosed)
+        if (this.#isClosed) {
           throw new FlightrecError('UNAVAILABLE', 'The store was closed during the read.');
+        }
         const batch = reader.next();
         if (batch) {
           yield batch;
           // Writers share this thread, and a reader that never waits would starve them.
-          await setImmediate();
+          if (++batchesInTurn > 1) await setImmediate();
         } else if (reader.isDone) return;
-        // Nothing has been awaited since `next`, so the wake for any later frame is still to come.
-        else await this.#nextWrite(streamKey(request.stream), signal);
+        else {
+          // Nothing has been awaited since `next`, so the wake for any later frame is still to come.
+          await this.#nextWrite(reading);
+          batchesInTurn = 0;
+        }
       }
     } finally {
-      this.size--;
+      leave();
     }
   }
 
   wake(key: string): void {
-    for (const wake of this.#waiting.get(key) ?? []) wake();
+    for (const reading of this.#byStream.get(key) ?? []) reading.wake?.();
   }
 
   close(): void {
     this.#isClosed = true;
-    for (const key of this.#waiting.keys()) this.wake(key);
+    for (const key of this.#byStream.keys()) this.wake(key);
   }
 
-  #nextWrite(key: string, signal: AbortSignal | undefined): Promise<void> {
-    const waiting = this.#waiting.get(key) ?? new Set();
-    this.#waiting.set(key, waiting);
+  /** Returns the function that undoes it. */
+  #enter(key: string, reading: Reading, signal: AbortSignal | undefined): () => void {
+    const readings = this.#byStream.get(key) ?? new Set();
+    const wake = (): void => reading.wake?.();
+    this.#byStream.set(key, readings.add(reading));
+    signal?.addEventListener('abort', wake);
+    this.size++;
+    return () => {
+      this.size--;
+      signal?.removeEventListener('abort', wake);
+      readings.delete(reading);
+      if (readings.size === 0) this.#byStream.delete(key);
+    };
+  }
+
+  #nextWrite(reading: Reading): Promise<void> {
     return new Promise((resolve) => {
-      const wake = (): void => {
-        clearTimeout(timer);
-        signal?.removeEventListener('abort', wake);
-        waiting.delete(wake);
-        if (waiting.size === 0) this.#waiting.delete(key);
-        resolve();
-      };
-      const timer = this.isWriterOutside ? setTimeout(wake, OUTSIDE_WRITER_POLL_MS) : undefined;
-      signal?.addEventListener('abort', wake);
-      waiting.add(wake);
+      reading.wake = resolve;
+      if (this.isWriterOutside) setTimeout(resolve, OUTSIDE_WRITER_POLL_MS);
     });
   }
 }

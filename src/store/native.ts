@@ -5,7 +5,12 @@ import { FlightrecError } from './error.js';
 export const Access = { READ: 0, WRITE: 1, COPY_ON_WRITE: 2 } as const;
 export type Access = (typeof Access)[keyof typeof Access];
 
-export const Advice = { PREFETCH: 0, POPULATE_READ: 1, POPULATE_WRITE: 2 } as const;
+export const Advice = {
+  PREFETCH: 0,
+  POPULATE_READ: 1,
+  POPULATE_WRITE: 2,
+  WRITE_BEHIND: 3,
+} as const;
 export type Advice = (typeof Advice)[keyof typeof Advice];
 
 /** A block, its generation and its count, as the addon holds them. */

@@ -48,9 +48,15 @@ export class Ring {
     this.#advise(extent, Advice.PREFETCH);
   }
 
+  /** Starts writing an extent to disk. That promises nothing: a flush must still follow. */
+  writeBehind(extent: Extent): void {
+    this.#advise(extent, Advice.WRITE_BEHIND);
+  }
+
   /** Overwrites an extent with zeros on the disk itself, and without reading it first. */
   overwrite({ start, end }: Extent, stepBytes = LARGE_PAGE_BYTES): void {
-    zeros ??= Buffer.alloc(LARGE_PAGE_BYTES);
+    // Filled by hand: a write from untouched memory breaks off in mid-page, and reads the rest.
+    zeros ??= Buffer.allocUnsafeSlow(LARGE_PAGE_BYTES).fill(0);
     for (let at = start; at < end;) {
       at += writeSync(this.handle.fd, zeros, 0, Math.min(stepBytes, end - at), at);
     }

@@ -356,7 +356,8 @@ test.serial('a store behaves like an array', (t) => {
 
 test.serial('a store behaves like an array with its keeper and flusher on threads', (t) => {
   checkAgainstModel(t, 8, (directory) => ({
-    store: Store.open(directory, OPTIONS),
+    // Below 16 blocks there is one pool, whose demand cannot change while the test looks away.
+    store: Store.open(directory, { ...OPTIONS, size: 15 * BLOCK }),
     // Setting a policy has the keeper top its pools up, after which it recycles nothing more.
     quiesce: ({ store, streams }) => {
       for (const { writer } of streams) writer?.flush();

@@ -29,7 +29,7 @@ test('a copy that reaches outside a buffer is refused', (t) => {
   t.throws(() => native.copy(block, 0, out, 41, 1), refused);
   t.throws(() => native.loadEntries(block, 0, 204, 1, out), refused);
   t.throws(() => native.loadEntries(block, 0, 0, 2, out), refused);
-  t.throws(() => native.bindAppend(block, 0, new Int32Array(1))(new Uint8Array()), refused);
+  t.throws(() => native.append(native.bindAppend(block, 0, new Int32Array(1)), block), refused);
   t.throws(() => native.loadPayloads(block, 0, 0, out, Uint32Array.of(1), 1, block), refused);
 });
 

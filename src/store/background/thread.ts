@@ -11,6 +11,7 @@ import { Rounds } from '../write/rounds.js';
 import { invoke, type Reply, type Request, type ThreadData, ThreadState } from './messages.js';
 
 const TICK_MS = 1000;
+const WRITE_BEHIND_MS = 25;
 
 const { store, diskModule, port } = workerData as ThreadData;
 const live = new LiveTable(store.live);
@@ -20,13 +21,21 @@ const isStopping = (): boolean => control.load(Word.STOPPING) === 1;
 function runFlusher(disk: Disk): void {
   const flusher = new Flusher(new Rounds(new Ring(store.ring), live, disk));
   const intervalMs = store.settings.syncIntervalMs;
-  for (let dueMs = performance.now() + intervalMs; ;) {
+  let [dueMs, behindMs, busyUntilMs] = [performance.now() + intervalMs, 0, 0];
+  for (;;) {
     const seen = control.load(Signal.FLUSHER);
     if (isStopping() || control.failure()) return;
-    const isDue = performance.now() >= dueMs;
-    if (isDue) dueMs = performance.now() + intervalMs;
+    const nowMs = performance.now();
+    if (nowMs >= behindMs) {
+      behindMs = nowMs + WRITE_BEHIND_MS;
+      if (flusher.writeBehind()) busyUntilMs = nowMs + intervalMs;
+    }
+    const isDue = nowMs >= dueMs;
+    if (isDue) dueMs = nowMs + intervalMs;
     flusher.flush(isDue);
-    control.wait(Signal.FLUSHER, seen, dueMs - performance.now());
+    // A quiet store is not woken between rounds.
+    const wakeMs = nowMs < busyUntilMs ? Math.min(dueMs, behindMs) : dueMs;
+    control.wait(Signal.FLUSHER, seen, wakeMs - performance.now());
   }
 }
 

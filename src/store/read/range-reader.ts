@@ -167,6 +167,11 @@ export class RangeReader {
     if (!segment) return this.#suspect(ref, base + window.rows[0]);
     this.#moveTo(boundBefore(good < count ? window.rows[good] : row));
     const batch = toBatch(window, good, base, data);
+    if (this.#forward && bytes >= BATCH_BYTES / 2) {
+      // The disk can fetch the next batch while this one is on its way.
+      const next = window.offset(window.rows[0]) + bytes;
+      ref.prefetch(next, Math.min(next + BATCH_BYTES, ref.block.size));
+    }
     if (segment.id !== this.#givenSegmentId) batch.metadata = segment.metadata();
     if (this.#gap) batch.gap = this.#gap;
     this.#givenSegmentId = segment.id;

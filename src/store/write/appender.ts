@@ -226,7 +226,8 @@ export class Appender {
     });
     live.assign(block.number, lease.streamId, firstSeq, this.#pace);
     live.move(block.number, State.OPEN);
-    live.control.raise(Signal.KEEPER);
+    // The deep pool can wait until the flusher, having sealed the last block, calls the keeper.
+    if (!this.#hadLargePages || this.#pace === Pace.SLOW) live.control.raise(Signal.KEEPER);
     return this.#enter(block);
   }
 

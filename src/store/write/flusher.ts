@@ -4,12 +4,21 @@
  * Every round takes every full block, and a writer marks a block full before it opens the next.
  * So a stream's blocks become durable, and are sealed, in `seq` order.
  */
+import { roundDown } from '../format/layout.js';
 import { BlockIndex } from '../live/block-index.js';
+import type { BlockRef } from '../live/block-ref.js';
 import { Pace, Signal } from '../live/control.js';
 import { Field, State } from '../live/live-table.js';
+import { KiB } from '../units.js';
 import type { RoundItem, Rounds } from './rounds.js';
 
+/** Write-behind goes in steps of this, so that it never takes a page that is still being filled. */
+const WRITE_BEHIND_STEP = 64 * KiB;
+
 export class Flusher {
+  /** For each open block, where the payloads that write-behind has dealt with end. */
+  readonly #writtenBehind = new WeakMap<BlockRef, number>();
+
   constructor(
     private readonly rounds: Rounds,
     private readonly index = new BlockIndex(rounds.ring, rounds.live),
@@ -32,6 +41,27 @@ export class Flusher {
           live.set(block.number, Field.LARGE_PAGES, 0);
       }
     });
+  }
+
+  /**
+   * Starts the finished payloads of open blocks on their way to the disk. Left to the next round,
+   * those of many cameras would come as one burst that holds up every thread. Returns whether
+   * there were any.
+   */
+  writeBehind(): boolean {
+    const { ring, live } = this.rounds;
+    let isBusy = false;
+    this.index.refresh();
+    for (const ref of this.index.unsealed) {
+      // The first step shares its pages with the header, which each round writes anyway.
+      const start = this.#writtenBehind.get(ref) ?? WRITE_BEHIND_STEP;
+      const end = roundDown(ref.block.payloadsEnd(ref.count), WRITE_BEHIND_STEP);
+      if (end <= start || live.get(ref.number, Field.LARGE_PAGES) === 1) continue;
+      ring.writeBehind(ring.extent(ref.number, start, end));
+      this.#writtenBehind.set(ref, end);
+      isBusy = true;
+    }
+    return isBusy;
   }
 
   /** In `seq` order within each stream. */

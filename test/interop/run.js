@@ -17,6 +17,7 @@ const HERE = fileURLToPath(new URL('.', import.meta.url));
 const VENV = join(HERE, '..', '..', '.venv');
 const PYTHON = join(VENV, 'bin', 'python');
 const CLIP = join(VENV, 'cockatoo.mp4');
+const RUFF_ARGUMENTS = ['--no-cache', '--config', 'pyproject.toml', '.', '../../bench'];
 /** The Debian package that has each program. */
 const PROGRAMS = { ffmpeg: 'ffmpeg', ffprobe: 'ffmpeg', 'mkfs.ext4': 'e2fsprogs', mount: 'mount' };
 
@@ -88,8 +89,8 @@ try {
   installPrograms();
   installPythonPackages();
   fetchClip();
-  run(PYTHON, ['-m', 'ruff', 'check', '--no-cache']);
-  run(PYTHON, ['-m', 'ruff', 'format', '--no-cache', '--check']);
+  run(PYTHON, ['-m', 'ruff', 'check', ...RUFF_ARGUMENTS]);
+  run(PYTHON, ['-m', 'ruff', 'format', '--check', ...RUFF_ARGUMENTS]);
   const env = { ...process.env, INTEROP_NODE: process.execPath, INTEROP_CLIP: CLIP };
   run(PYTHON, ['-B', '-m', 'pytest', ...process.argv.slice(2)], { env });
 } catch (error) {

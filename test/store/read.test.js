@@ -37,6 +37,17 @@ test('what a cursor has read stays as it is, whatever is done next', (t) => {
   t.deepEqual(checkedSeqs(kept), range(0, 600));
 });
 
+test('a borrowed payload lasts until the cursor moves, whatever else is read there', (t) => {
+  const { store } = openStore(t);
+  record(store.writer('a'), 0, 100, 100);
+  const cursor = store.cursor('a');
+  while (cursor.next()) {
+    const borrowed = cursor.borrow();
+    if (cursor.seq % 7 === 6) t.deepEqual([cursor.read(), cursor.borrow()], [borrowed, borrowed]);
+    t.deepEqual(borrowed, payload(cursor.seq, 100));
+  }
+});
+
 test('an overtaken cursor refuses the lost payload, and reports the gap at its next step', (t) => {
   const { store } = openSteppedStore(t);
   const writer = store.writer('a');

@@ -69,24 +69,17 @@ export class Pools {
   #survey(): { targets: number[]; backlogBytes: number } {
     const { live, ring, unsealed } = this.ledger.index;
     const writers = this.leases.streamIds.size;
+    // A settled writer is a slow one that will need no block soon.
     let [fast, settled, backlogBytes] = [0, 0, 0];
-    for (const { number, streamId, count } of unsealed) {
-      if (live.state(number) === State.FULL) {
-        backlogBytes += ring.blockSize * (1 - live.get(number, Field.DURABLE) / Math.max(count, 1));
-      } else if (this.leases.streamIds.has(streamId)) {
-        if (live.get(number, Field.PACE) === Pace.FAST) fast++;
-        else if (live.get(number, Field.NEARLY_FULL) === 0) settled++;
-      }
+    for (const { number, count } of unsealed) {
+      if (live.state(number) !== State.FULL) continue;
+      backlogBytes += ring.blockSize * (1 - live.get(number, Field.DURABLE) / Math.max(count, 1));
     }
-    // A writer that is between two fast blocks has neither open, and must not pass for a slow one.
     for (const id of this.leases.streamIds) {
-      const last = this.ledger.index.stream(id).refs.at(-1);
-      if (
-        last &&
-        live.state(last.number) !== State.OPEN &&
-        live.get(last.number, Field.PACE) === Pace.FAST
-      )
-        fast++;
+      const last = this.ledger.index.stream(id).refs.at(-1)?.number;
+      if (last === undefined) continue;
+      if (live.get(last, Field.PACE) === Pace.FAST) fast++;
+      else if (live.state(last) === State.OPEN && !live.get(last, Field.NEARLY_FULL)) settled++;
     }
     const blocks = live.blockCount;
     const ceiling = Math.max(

@@ -32,7 +32,9 @@ export class PayloadBuffer {
 
   /** Undefined if the payload failed its checksum. */
   take(row: number, forward: boolean): Buffer | undefined {
-    if ((this.#isLent || !this.#has(row)) && !this.#fill(row, forward, false)) return undefined;
+    if (!this.#has(row) && !this.#fill(row, forward, false)) return undefined;
+    // Filling anew could later overwrite a view of this frame that is still on loan.
+    if (this.#isLent) return Buffer.from(this.#view(row));
     const payload = this.#view(row);
     this.#offsets[row] = -1;
     return payload;

@@ -48,7 +48,7 @@ class SpanList {
   }
 
   /** Frames outside the range lie here, so a gap before them does not touch the next span. */
-  pass(): void {
+  skip(): void {
     this.#gap = undefined;
   }
 }
@@ -58,7 +58,7 @@ function addSummary(list: SpanList, ref: BlockRef, { from, to }: TimeRange): boo
   const { sealed, firstSeq } = ref;
   if (!sealed || sealed.frames !== sealed.count) return false;
   const { frames, bytes, minTime, maxTime, lastSegment } = sealed;
-  if (maxTime < from || minTime >= to) list.pass();
+  if (maxTime < from || minTime >= to) list.skip();
   else if (minTime >= from && maxTime < to && list.continues(lastSegment)) {
     list.extend({ firstSeq, lastSeq: firstSeq + frames - 1, frames, bytes, minTime, maxTime });
   } else return false;
@@ -78,7 +78,7 @@ function addEntries(
     const time = window.time(row);
     if (!window.isFrame(row)) {
       list.lose(gapAt(seq, window.isBad(row) ? 'damaged' : window.reason(row)));
-    } else if (time < from || time >= to) list.pass();
+    } else if (time < from || time >= to) list.skip();
     else {
       if (window.segment(row) !== anchor) {
         segment = readSegment(ref, (anchor = window.segment(row)), seq);

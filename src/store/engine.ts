@@ -36,10 +36,7 @@ export class Engine {
     this.directory = resolveDirectory(directory);
     const settings = parseSettings(options);
     this.warn =
-      options.onWarning ??
-      ((message) => {
-        process.emitWarning(message, 'FlightrecWarning');
-      });
+      options.onWarning ?? ((message) => process.emitWarning(message, 'FlightrecWarning'));
     this.view = settings.readOnly
       ? this.#openReadOnly(settings)
       : this.#openWritable(settings, seams);

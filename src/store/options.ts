@@ -6,7 +6,7 @@ import { formatSize, GiB, KiB, MiB, parseDuration, parseSize } from './units.js'
 export const DEFAULT_SIZE = 1 * GiB;
 export const DEFAULT_BLOCK_SIZE = 4 * MiB;
 export const BLOCK_SIZE_STEP = 64 * KiB;
-export const MAX_BLOCK_SIZE = 1 * GiB;
+const MAX_BLOCK_SIZE = 1 * GiB;
 /** The file header's block, one being written, one being flushed and one being prepared. */
 export const MIN_BLOCKS = 4;
 

@@ -166,14 +166,8 @@ export class Store {
         errors.push(error);
       }
     };
-    for (const writer of this.#writers)
-      attempt(() => {
-        writer.close();
-      });
-    if (this.#engine.isWritable)
-      attempt(() => {
-        this.#engine.writing.background.call('close');
-      });
+    for (const writer of this.#writers) attempt(() => writer.close());
+    if (this.#engine.isWritable) attempt(() => this.#engine.writing.background.call('close'));
     this.#engine.release();
     if (errors.length > 0) throw errors[0];
   }

@@ -4,7 +4,7 @@ import test from 'ava';
 import Sqlite from 'better-sqlite3';
 import { native } from '#dist/store/native.js';
 import { Store } from '#dist/store/store.js';
-import { runScript } from '../support/child.js';
+import { DIE, runScript } from '../support/child.js';
 import { checkedSeqs, range, record } from '../support/payloads.js';
 import { BLOCK, openSteppedStore, openStore, SMALL } from '../support/stores.js';
 import { tempDirectory } from '../support/temp.js';
@@ -91,6 +91,31 @@ test('a store keeps its geometry, grows to a larger size, and refuses another bl
     t.deepEqual(checkedSeqs(reopened.read('a')), range(0, 100));
     reopened.close();
   }
+});
+
+test('opening after a crash looks at no block but those that were open', async (t) => {
+  const directory = tempDirectory(t);
+  const script = `const store = Store.open(args[0], args[1]);
+    const writer = store.writer('a');
+    for (const seq of [0, 62]) { record(writer, seq, 62, 10_000); writer.flush(); }
+    store.policy({}, { maxAge: null }); ${DIE}`;
+  await runScript(t, script, directory, SMALL).exited;
+  const catalog = new Sqlite(join(directory, 'catalog.db'));
+  const sealed = catalog.prepare('SELECT block FROM sealed_blocks').pluck().all();
+  catalog.close();
+  t.true(sealed.length > 0);
+  // A recovery that read these blocks would find them empty.
+  const ring = fs.readFileSync(join(directory, 'data.ring'));
+  for (const block of sealed) ring.fill(0, block * BLOCK, (block + 1) * BLOCK);
+  fs.writeFileSync(join(directory, 'data.ring'), ring);
+  t.like(openStore(t, {}, directory).store.stream('a'), { frames: 124, blocks: 21 });
+});
+
+test('after a close, the catalog is one file that needs no log', (t) => {
+  const { store, directory } = openStore(t);
+  record(store.writer('a'), 0, 10, 10);
+  store.close();
+  t.deepEqual(fs.readdirSync(directory).sort(), ['catalog.db', 'data.ring']);
 });
 
 test('a ring of an unknown version or feature is refused', (t) => {

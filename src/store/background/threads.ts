@@ -47,9 +47,7 @@ export class Threads implements Background {
       const data: ThreadData = { store, diskModule, port };
       startWorker(new URL('./thread.js', import.meta.url), data, port && [port])
         .on('message', warn)
-        .on('error', (error) => {
-          this.#lose(word, error.message);
-        })
+        .on('error', (error) => this.#lose(word, error.message))
         .on('exit', () => {
           if (port) this.#abandonPending();
         })

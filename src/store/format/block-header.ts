@@ -50,7 +50,7 @@ export function writeLabel(block: Block, label: Label): void {
   encodeLabel(label).store(LABEL_MAGIC, block.bytes, 0);
 }
 
-export function readLabel(header: Uint8Array): Label | undefined {
+function readLabel(header: Uint8Array): Label | undefined {
   const sector = Sector.copyOf(header, 0);
   return sector.is(LABEL_MAGIC) ? decodeLabel(sector) : undefined;
 }

@@ -64,9 +64,8 @@ export class BlockEditor {
     ledger.commit({
       drop: [ref],
       open: [{ block: number, generation, erasing: 1 }],
-      work: (catalog) => {
-        catalog.addGap({ streamId, fromSeq: firstSeq, toSeq: firstSeq + count, reason });
-      },
+      work: (catalog) =>
+        catalog.addGap({ streamId, fromSeq: firstSeq, toSeq: firstSeq + count, reason }),
     });
     rounds.ring.overwrite(rounds.ring.extent(number));
     rounds.live.control.locked(() => {

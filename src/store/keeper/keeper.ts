@@ -80,9 +80,7 @@ export class Keeper {
     const holds = (this.#holds = new Holds(ledger, policies, this.#cap, warn));
     this.#recycler = new Recycler(ledger, leases, policies, holds, space);
     this.#pools = new Pools(ledger, leases, space, settings.recycle ? this.#recycler : undefined);
-    const editor = new BlockEditor(ledger, rounds, (block) => {
-      space.give(block);
-    });
+    const editor = new BlockEditor(ledger, rounds, (block) => space.give(block));
     this.#eraser = new Eraser(ledger, leases, policies, holds, flusher, editor);
   }
 
@@ -123,9 +121,9 @@ export class Keeper {
 
   delete(request: RangeRequest): Job<number> {
     const id = this.#streamId(request.stream);
-    return this.#eraser.delete(this.#ledger.index.stream(id), request, () => {
-      this.#holds.checkDelete(id, request);
-    });
+    return this.#eraser.delete(this.#ledger.index.stream(id), request, () =>
+      this.#holds.checkDelete(id, request),
+    );
   }
 
   hold(request: HoldRequest): Hold {
@@ -167,9 +165,9 @@ export class Keeper {
         .filter(({ block, erasing }) => !erasing && live.state(block) === State.READY)
         .map(({ block }) => block);
       // Their old headers must be gone for good, or a rebuilt catalog would take them back in.
-      live.control.locked(() => {
-        this.#rounds.flush(vacate.map((block) => ring.headerExtent(block)));
-      });
+      live.control.locked(() =>
+        this.#rounds.flush(vacate.map((block) => ring.headerExtent(block))),
+      );
       // Every frame is durable by now. If this commit fails, the next open scans a few blocks.
       this.#guarded(() => {
         ledger.commit({ vacate }, true);

@@ -14,6 +14,7 @@ import type { Attachment } from '../read/store-view.js';
 import { Ring } from '../ring.js';
 import { hasRing, requireHeader, RING_FILE } from '../ring-file.js';
 import type { Damage } from '../types.js';
+import { CleanUps } from './clean-ups.js';
 import { recover } from './recover.js';
 
 export interface ReadOnly extends Attachment {
@@ -34,20 +35,13 @@ export function openReadOnly(directory: string): ReadOnly {
   requireStore(directory);
   const path = join(directory, RING_FILE);
   const fd = fs.openSync(path, 'r');
-  const cleanUps = [
-    () => {
-      fs.closeSync(fd);
-    },
-  ];
-  const release = (): void => {
-    for (let cleanUp; (cleanUp = cleanUps.pop());) cleanUp();
-  };
+  const cleanUps = new CleanUps();
+  const release = cleanUps.run;
+  cleanUps.add(() => fs.closeSync(fd));
   try {
     requireHeader(fd, path);
     const page = new Int32Array(native.map(fd, BLOCK_HEADER_BYTES, Access.READ));
-    cleanUps.push(() => {
-      native.detach(new Uint8Array(page.buffer), BLOCK_HEADER_BYTES);
-    });
+    cleanUps.add(() => native.detach(new Uint8Array(page.buffer), BLOCK_HEADER_BYTES));
     const [first, second] = HEADER_COPIES.map((offset) => (offset + EPOCH_AT) / 4);
     const epochs = (): number => (Atomics.load(page, first) + Atomics.load(page, second)) | 0;
     // Read before anything else, so that a writer that starts meanwhile is noticed afterwards.
@@ -57,10 +51,7 @@ export function openReadOnly(directory: string): ReadOnly {
     const common = { header, release, isSuperseded: () => epochs() !== attachedEpochs };
 
     const shared = attachLiveFile(directory);
-    if (shared)
-      cleanUps.push(() => {
-        detachLiveFile(shared);
-      });
+    if (shared) cleanUps.add(() => detachLiveFile(shared));
     const presentBlocks = Math.min(
       Math.floor(fs.fstatSync(fd).size / blockSize),
       header.blockCount,
@@ -71,19 +62,14 @@ export function openReadOnly(directory: string): ReadOnly {
     const buffer =
       blocks > 0 ? native.map(fd, blocks * blockSize, access) : new SharedArrayBuffer(blockSize);
     const ring = new Ring({ path, fd, buffer, blockSize });
-    if (blocks > 0)
-      cleanUps.push(() => {
-        ring.detach();
-      });
+    if (blocks > 0) cleanUps.add(() => ring.detach());
 
     const live = shared ?? privateLiveTable(header.blockCount);
-    if (!shared) cleanUps.push(() => live.words.fill(0));
+    if (!shared) cleanUps.add(() => live.words.fill(0));
     const { catalog, damage } = shared
       ? { catalog: Catalog.open(directory), damage: [] }
       : recover({ directory, ring, live, header, presentBlocks, disk: undefined, rebuild: false });
-    cleanUps.push(() => {
-      catalog.close();
-    });
+    cleanUps.add(() => catalog.close());
     return { ...common, ring, live, catalog, damage, hasWriter: shared !== undefined };
   } catch (error) {
     release();

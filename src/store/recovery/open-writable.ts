@@ -30,6 +30,7 @@ import {
 import type { Damage } from '../types.js';
 import { formatSize } from '../units.js';
 import { Rounds } from '../write/rounds.js';
+import { CleanUps } from './clean-ups.js';
 import { recover } from './recover.js';
 
 /** Address space is reserved for this many times the ring, so that `resize` needs no remapping. */
@@ -81,14 +82,9 @@ export function openWritable(
   if (!hasRing(directory)) create(directory, settings);
   const path = join(directory, RING_FILE);
   const fd = openLocked(path, fs.constants.O_RDWR);
-  const cleanUps = [
-    () => {
-      closeLocked(fd);
-    },
-  ];
-  const release = (): void => {
-    for (let cleanUp; (cleanUp = cleanUps.pop());) cleanUp();
-  };
+  const cleanUps = new CleanUps();
+  const release = cleanUps.run;
+  cleanUps.add(() => closeLocked(fd));
   try {
     const stored = requireHeader(fd, path);
     checkBlockSize(directory, stored, settings);
@@ -105,15 +101,13 @@ export function openWritable(
 
     const buffer = mapWithHeadroom(fd, blockSize, maxBlocks);
     const ring = new Ring({ path, fd, buffer, blockSize });
-    cleanUps.push(() => {
-      ring.detach();
-    });
+    cleanUps.add(() => ring.detach());
     const { fd: liveFd, live } = createLiveFile(
       directory,
       buffer.byteLength / blockSize,
       blockCount,
     );
-    cleanUps.push(() => {
+    cleanUps.add(() => {
       detachLiveFile(live);
       removeLiveFile(directory, liveFd);
     });

@@ -5,7 +5,17 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 /** The folders of src/, lowest first. Each may import only itself and those before it. */
-const LAYERS = ['store', 'shard', 'coordinator', 'flight', 'server', 'cli'];
+const LAYERS = [
+  'store',
+  'arrow',
+  'table',
+  'sql',
+  'shard',
+  'coordinator',
+  'flight',
+  'server',
+  'cli',
+];
 
 function layerOf(path) {
   return relative(join(import.meta.dirname, 'src'), path).split(sep)[0];

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { tuneHeap } from '#dist/cli/heap.js';
 import { createGrpcServer } from '#dist/flight/grpc-server.js';
-import { READ_ENCODER } from '#dist/flight/ipc/frame-encoder.js';
+import { READ_ENCODER } from '#dist/arrow/ipc/frame-encoder.js';
 import { methodOf, orSerialized } from '#dist/flight/protocol.js';
 
 const [kind, ...numbers] = process.argv.slice(2);

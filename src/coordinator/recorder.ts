@@ -57,6 +57,74 @@ export interface AsyncWriter extends Readonly<Progress> {
   close(): Promise<void>;
 }
 
+/** One row, by column name. `docs/sql.md` lists the JavaScript value of each type. */
+export type Row = Record<string, unknown>;
+
+/** Rows as objects, an apache-arrow `Table` or `RecordBatch`, or the bytes of an Arrow IPC stream. */
+export type TableData = readonly Row[] | { readonly schema: object; numRows: number } | Uint8Array;
+
+export interface TableOptions extends DatabaseOption {
+  /** The key of the table, if this write makes it. An existing table must have the same. */
+  key?: readonly string[];
+}
+
+export interface TableWriterOptions extends TableOptions {
+  /** Called whenever either count of rows moves. */
+  onProgress?: (progress: Progress) => void;
+}
+
+/** One of a table's senders. Its appends are stored in the order of the calls, awaited or not. */
+export interface TableWriter extends Readonly<Progress> {
+  /** Resolves once the rows are written. If any is refused, none is stored. */
+  append(data: TableData): Promise<void>;
+  /** Resolves when all earlier appends are durable. */
+  flush(): Promise<void>;
+  /** Flushes first. */
+  close(): Promise<void>;
+}
+
+export interface ColumnInfo {
+  name: string;
+  /** As SQL spells it, such as `BIGINT` or `DECIMAL(9,2)[]`. */
+  type: string;
+}
+
+export interface TableInfo {
+  database: string;
+  name: string;
+  columns: ColumnInfo[];
+  /** Null for a look-up table. */
+  timeColumn: string | null;
+  /** Without the time column. Null for a table that appends. */
+  key: string[] | null;
+  /** As stored: rows that were overwritten still count. */
+  rows: number;
+  bytes: number;
+  /** Of the ring. */
+  blocks: number;
+  minTime: bigint | null;
+  maxTime: bigint | null;
+}
+
+export interface SqlOptions extends DatabaseOption {
+  /** A list for `?` and `$1`, or an object for `$name`. */
+  params?: readonly unknown[] | Row;
+  /** Ends the statement with `CANCELLED`. */
+  signal?: AbortSignal;
+}
+
+/** Read it once, in one of its three ways. Leaving a loop early stops the query. */
+export interface SqlResult extends AsyncIterable<Row> {
+  readonly columns: ColumnInfo[];
+  /** Set for a statement that changes something, which is durable by then. */
+  readonly rowsAffected: number | undefined;
+  toArray(): Promise<Row[]>;
+  /** The result as an Arrow IPC stream, in pieces. */
+  arrow(): AsyncGenerator<Uint8Array, void>;
+  /** Stops a query whose result will not be read. */
+  close(): void;
+}
+
 export interface ShardStats {
   streams: number;
   queuedBytes: number;
@@ -74,6 +142,7 @@ export interface Stats extends StoreStats {
   writers: number;
   readers: number;
   shards: ShardStats[];
+  tables: TableInfo[];
 }
 
 export interface Recorder {
@@ -84,6 +153,12 @@ export interface Recorder {
   streams(options?: DatabaseOption): Promise<StreamInfo[]>;
   stream(stream: string, options?: DatabaseOption): Promise<StreamInfo>;
   segments(stream: string, options?: RangeOptions): Promise<Span[]>;
+  /** Resolves to the number of rows once they are durable. */
+  write(table: string, data: TableData, options?: TableOptions): Promise<number>;
+  tableWriter(table: string, options?: TableWriterOptions): Promise<TableWriter>;
+  /** Of every database, unless one is named. */
+  tables(options?: DatabaseOption): Promise<TableInfo[]>;
+  sql(statement: string, options?: SqlOptions): Promise<SqlResult>;
   /** Resolves to the number of frames deleted. */
   delete(stream: string, options: RangeOptions): Promise<number>;
   hold(stream: string, options: HoldOptions): Promise<Hold>;

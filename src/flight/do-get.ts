@@ -6,7 +6,7 @@ import { parseRead } from '../store/requests.js';
 import type { FrameBatch } from '../store/types.js';
 import { KiB } from '../store/units.js';
 import type { Call } from './call.js';
-import { READ_ENCODER } from './ipc/frame-encoder.js';
+import { READ_ENCODER } from '../arrow/ipc/frame-encoder.js';
 import { checkByWireName, encodeJson, parseRequest, required, withoutNulls } from './json.js';
 
 const TICKET_KEYS = [

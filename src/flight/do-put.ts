@@ -12,8 +12,8 @@ import { Acknowledger } from './acknowledger.js';
 import type { Call } from './call.js';
 import { streamOf } from './descriptor.js';
 import type { Handover } from './handover.js';
-import { NO_BYTES } from './ipc/body.js';
-import { type DecodedFrames, FrameDecoder } from './ipc/frame-decoder.js';
+import { NO_BYTES } from '../arrow/ipc/body.js';
+import { type DecodedFrames, FrameDecoder } from '../arrow/ipc/frame-decoder.js';
 import { type FlightData, FLUSH_REQUEST, PUT_HEADERS } from './protocol.js';
 import { fromSchemaMetadata } from './segment-metadata.js';
 

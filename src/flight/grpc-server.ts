@@ -8,7 +8,7 @@ import {
   status,
 } from '@grpc/grpc-js';
 import { MiB } from '../store/units.js';
-import { overLimit } from './ipc/body.js';
+import { overLimit } from '../arrow/ipc/body.js';
 import { watchLiveness } from './liveness.js';
 import { WINDOW_BYTES } from './protocol.js';
 import { toStatus } from './status.js';

@@ -3,7 +3,7 @@ import type { Coordinator } from '../coordinator/coordinator.js';
 import type { StreamInfo } from '../store/types.js';
 import type { Call } from './call.js';
 import { streamOf } from './descriptor.js';
-import { READ_ENCODER } from './ipc/frame-encoder.js';
+import { READ_ENCODER } from '../arrow/ipc/frame-encoder.js';
 import { encodeJson, parseRequest, withoutNulls } from './json.js';
 import type { FlightInfo } from './protocol.js';
 

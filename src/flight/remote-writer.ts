@@ -14,7 +14,7 @@ import type { WriterRequest } from '../store/requests.js';
 import type { FrameColumns } from '../store/types.js';
 import { MiB } from '../store/units.js';
 import type { Channel, PutCall } from './channel.js';
-import { WRITE_ENCODER } from './ipc/frame-encoder.js';
+import { WRITE_ENCODER } from '../arrow/ipc/frame-encoder.js';
 import { FLUSH_REQUEST, PUT_HEADERS } from './protocol.js';
 import { toSchemaMetadata } from './segment-metadata.js';
 import { splitIntoMessages } from './split.js';

@@ -12,7 +12,7 @@ import { doGet } from './do-get.js';
 import { doPut } from './do-put.js';
 import { createGrpcServer } from './grpc-server.js';
 import { Handover } from './handover.js';
-import { loadCodecs } from './ipc/compression.js';
+import { loadCodecs } from '../arrow/ipc/compression.js';
 import { listen } from './listener.js';
 import { getFlightInfo, getSchema, listFlights } from './listings.js';
 import { FLIGHT_SERVICE } from './protocol.js';

@@ -2,7 +2,7 @@
 import type { PackedColumns } from '../store/columns.js';
 import { FlightrecError } from '../store/error.js';
 import { formatSize, MiB } from '../store/units.js';
-import { WRITE_ENCODER } from './ipc/frame-encoder.js';
+import { WRITE_ENCODER } from '../arrow/ipc/frame-encoder.js';
 
 /** Larger messages are no faster, and the server cannot start on one until it has all of it. */
 const TARGET_BYTES = 1 * MiB;

@@ -1,7 +1,7 @@
 import * as arrow from 'apache-arrow';
 import test from 'ava';
-import { loadCodecs } from '#dist/flight/ipc/compression.js';
-import { FrameDecoder } from '#dist/flight/ipc/frame-decoder.js';
+import { loadCodecs } from '#dist/arrow/ipc/compression.js';
+import { FrameDecoder } from '#dist/arrow/ipc/frame-decoder.js';
 import {
   batch,
   binaries,

@@ -1,6 +1,6 @@
 import * as arrow from 'apache-arrow';
 import test from 'ava';
-import { READ_ENCODER, WRITE_ENCODER } from '#dist/flight/ipc/frame-encoder.js';
+import { READ_ENCODER, WRITE_ENCODER } from '#dist/arrow/ipc/frame-encoder.js';
 import { methodOf } from '#dist/flight/protocol.js';
 import { splitIntoMessages } from '#dist/flight/split.js';
 import { packColumns } from '#dist/store/columns.js';

@@ -1,6 +1,6 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { decompressLz4 } from '#dist/flight/ipc/lz4.js';
+import { decompressLz4 } from '#dist/arrow/ipc/lz4.js';
 import { compressLz4, lz4Frame, word } from './support/lz4.js';
 
 const DESCRIPTOR = [0x40, 0];

@@ -37,7 +37,7 @@ test('every form of import is held to the direction', async (t) => {
 });
 
 test('a subfolder belongs to its folder, and a new folder needs a place first', async (t) => {
-  t.false(await isRefused('src/flight/ipc/a.ts', "import '../b.js';"));
-  t.true(await isRefused('src/flight/ipc/a.ts', "import '../../server/b.js';"));
+  t.false(await isRefused('src/arrow/ipc/a.ts', "import '../b.js';"));
+  t.true(await isRefused('src/arrow/ipc/a.ts', "import '../../server/b.js';"));
   t.true(await isRefused('src/new/a.ts', "import '../store/b.js';"));
 });

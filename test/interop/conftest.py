@@ -1,9 +1,12 @@
 import os
+import re
 import subprocess
 from contextlib import ExitStack
 
 import pytest
 
+import clients_page
+import plant
 from recorder import Server
 
 
@@ -33,9 +36,35 @@ def server(tmp_path_factory):
     started.stop()
 
 
+@pytest.fixture(scope="session")
+def sql_server(tmp_path_factory):
+    """One server for every SQL client. A test that writes has a table or database of its own."""
+    data = tmp_path_factory.mktemp("store") / "data"
+    started = Server(data, "--size", "256MiB", "--block-size", "256KiB")
+    try:
+        plant.fill(started)
+        yield started
+        assert started.action("verify")["damage"] == []
+        started.stop()
+    finally:
+        started.kill()
+
+
+@pytest.fixture(scope="session")
+def demo(sql_server):
+    """What the first example of docs/clients.md prints. The others read its table."""
+    return clients_page.run(clients_page.examples("python")[0].code, sql_server)
+
+
 @pytest.fixture
 def stream(request):
     return request.node.name
+
+
+@pytest.fixture
+def table(request):
+    """A name that SQL takes without quotes."""
+    return re.sub(r"\W+", "_", f"{request.module.__name__}_{request.node.name}")
 
 
 @pytest.fixture

@@ -43,6 +43,7 @@ class Server:
         line = self.process.stdout.readline()
         assert line.startswith("flightrec listening on grpc://127.0.0.1:"), line
         self.url = line.split()[-1]
+        self.port = int(self.url.rpartition(":")[2])
         self.client = self.connect()
 
     def connect(self):
@@ -65,7 +66,8 @@ class Server:
 
     def open_put(self, stream, schema=SCHEMA, client=None, **write_options):
         options = flight.FlightCallOptions(write_options=pa.ipc.IpcWriteOptions(**write_options))
-        descriptor = flight.FlightDescriptor.for_path(stream)
+        path = [stream] if isinstance(stream, str) else stream
+        descriptor = flight.FlightDescriptor.for_path(*path)
         return (client or self.client).do_put(descriptor, schema, options)
 
     def put(self, stream, *batches, **write_options):
@@ -81,6 +83,13 @@ class Server:
     def read(self, stream, **options):
         """Columns as lists, with times in nanoseconds."""
         return columns_of(self.get(stream, **options).read_all())
+
+    def query(self, sql, database="default", **options):
+        ticket = json.dumps({"database": database, "sql_query": sql, **options})
+        return self.client.do_get(flight.Ticket(ticket))
+
+    def sql(self, sql, database="default", **options):
+        return self.query(sql, database, **options).read_all()
 
     def action(self, name, /, **body):
         (result,) = self.client.do_action((name, json.dumps(body).encode()))

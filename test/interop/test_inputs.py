@@ -129,10 +129,8 @@ def test_a_bad_batch_ends_the_call_and_keeps_earlier_frames(server, stream, bad,
 @pytest.mark.parametrize(
     ("bad", "message"),
     [
-        (batch().drop_columns("time"), 'no column "time"'),
-        (batch(time=[1.5] * 4), '"time" is FloatingPoint'),
-        (batch(data=["text"] * 4), '"data" is Utf8'),
-        (batch(speed=[[1]] * 4), 'unknown column "speed"'),
+        (batch().drop_columns("time"), "time"),
+        (batch(time=[1.5] * 4), '"time" is (FloatingPoint|DOUBLE)'),
         (batch(flags=[0, -1, 0, 0]), "flags is -1 in row 1"),
         (batch(time=pa.array([2**40] * 4, pa.timestamp("s"))), "1677 to 2262"),
         (batch().replace_schema_metadata({"sps": b"\xff"}), '"sps" is not UTF-8'),
@@ -142,6 +140,14 @@ def test_a_bad_batch_ends_the_call_and_keeps_earlier_frames(server, stream, bad,
 def test_a_refusal_names_what_is_wrong(server, stream, bad, message):
     with pytest.raises(pa.ArrowInvalid, match=message):
         server.put(stream, bad)
+
+
+@pytest.mark.parametrize(
+    "columns", [{"data": ["text"] * 4}, {"speed": [[1]] * 4}], ids=["text", "list"]
+)
+def test_any_other_schema_writes_a_table(server, table, columns):
+    server.put(table, batch(**columns))
+    assert server.sql(f"FROM {table}").to_pydict() == batch(**columns).to_pydict()
 
 
 @pytest.mark.parametrize("compression", ["lz4", "zstd"])

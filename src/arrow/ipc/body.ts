@@ -1,6 +1,8 @@
 /** Walks the field nodes and buffers of one record batch, in order, checking each against its body. */
 import { FlightrecError } from '../../store/error.js';
 import { formatSize } from '../../store/units.js';
+import { bitmapBytes } from '../bitmaps.js';
+import { MAX_LENGTH } from '../memory.js';
 import { codecOf, type Decompress } from './compression.js';
 import { malformed, readInt64, type Table, type Vector } from './flatbuffer.js';
 import { PAIR_BYTES, RECORD_BATCH } from './format.js';
@@ -21,8 +23,12 @@ export function overLimit(what: string, limit: number): FlightrecError {
 export class Body {
   /** As told. Only a buffer that is long enough proves it. */
   readonly rows: number;
-  /** The most bytes that the batch may decompress to, and that a column may expand to. */
+  /** The metadata version of its message. */
+  readonly version: number;
+  /** The most bytes that the batch may decompress to, and that its columns may expand to. */
   readonly limit: number;
+  /** The bytes that its columns have expanded to so far. */
+  spent = 0;
   readonly #header: Buffer;
   readonly #bytes: Buffer;
   readonly #nodes: Vector;
@@ -32,12 +38,17 @@ export class Body {
   #nextNode = 0;
   #nextBuffer = 0;
   #nextVariadicCount = 0;
+  #bytesRead = 0;
   #decompressedBytes = 0;
+  // Of the current column.
+  #length = 0;
+  #hasNulls = false;
 
-  constructor(batch: Table, bytes: Buffer, limit: number) {
+  constructor(batch: Table, version: number, bytes: Buffer, limit: number) {
     this.rows = batch.integer(RECORD_BATCH.length, 8);
     if (this.rows < 0) throw malformed(`it has ${this.rows} rows`);
-    this.limit = limit;
+    this.version = version;
+    this.limit = Math.min(limit, MAX_LENGTH);
     this.#header = batch.bytes;
     this.#bytes = bytes;
     this.#nodes = batch.vector(RECORD_BATCH.nodes, PAIR_BYTES);
@@ -47,14 +58,33 @@ export class Body {
     this.#decompress = compression && codecOf(compression);
   }
 
-  /** Starts the next column. Returns its validity bitmap if it has nulls. */
-  column(): Buffer | undefined {
+  /** Starts the next column, which may be another's child. Returns its length, as told. */
+  column(): number {
     const node = this.#position(this.#nodes, this.#nextNode++, PAIR_BYTES);
-    const length = readInt64(this.#header, node);
-    if (length !== this.rows) throw malformed(`a column has ${length} of its ${this.rows} rows`);
-    if (readInt64(this.#header, node + 8) !== 0) return this.buffer(Math.ceil(this.rows / 8));
+    this.#length = readInt64(this.#header, node);
+    this.#hasNulls = readInt64(this.#header, node + 8) !== 0;
+    if (this.#length < 0) throw malformed(`a column has ${this.#length} rows`);
+    if (this.#length > this.limit) throw overLimit(`A column of ${this.#length} rows`, this.limit);
+    return this.#length;
+  }
+
+  skipColumn(buffers: number): void {
+    this.#nextNode++;
+    this.#nextBuffer += buffers;
+  }
+
+  /** Takes the column's first buffer. Returns it if the column has nulls. */
+  validity(): Buffer | undefined {
+    if (this.#hasNulls) return this.buffer(bitmapBytes(this.#length));
     this.#position(this.#buffers, this.#nextBuffer++, PAIR_BYTES);
     return undefined;
+  }
+
+  /** Accounts for memory, before it is taken, that no bytes of the message stand for. */
+  spend(bytes: number): void {
+    this.spent += bytes;
+    if (this.spent <= this.limit) return;
+    throw overLimit('The batch, with its repeated values written out,', this.limit);
   }
 
   /** The next buffer, which must have at least `leastBytes`. Unless compressed, it is a view. */
@@ -65,9 +95,15 @@ export class Body {
     if (start < 0 || end < start || end > this.#bytes.length) {
       throw malformed(`a buffer lies outside the ${this.#bytes.length} bytes of its body`);
     }
+    // Buffers may overlap, so a small body can stand for many large columns.
+    this.#bytesRead += end - start;
+    if (this.#bytesRead > this.limit && this.#bytesRead > this.#bytes.length) {
+      throw overLimit('The batch, with its shared buffers written out,', this.limit);
+    }
     let buffer = end === start ? NO_BYTES : this.#bytes.subarray(start, end);
     if (this.#decompress && end > start) buffer = this.#expand(buffer, this.#decompress);
-    if (buffer.length < leastBytes) throw malformed(`a buffer is too short for ${this.rows} rows`);
+    if (buffer.length < leastBytes)
+      throw malformed(`a buffer is too short for ${this.#length} rows`);
     return buffer;
   }
 

@@ -1,9 +1,9 @@
 /** The codecs of compressed IPC bodies. Each yields exactly the stated size, or throws. */
-import { CompressionType } from 'apache-arrow/fb/compression-type';
 import { FlightrecError } from '../../store/error.js';
 import { malformed, type Table } from './flatbuffer.js';
-import { BODY_COMPRESSION } from './format.js';
+import { BODY_COMPRESSION, CODEC, RECORD_BATCH } from './format.js';
 import { decompressLz4 } from './lz4.js';
+import { batchOf, openMessage } from './message.js';
 
 export type Decompress = (input: Buffer, size: number) => Buffer;
 
@@ -12,11 +12,17 @@ const MAX_ZSTD_RATIO = 32_768;
 
 let zstd: Decompress | undefined;
 
-/** Node 20 has no ZSTD, and its WebAssembly build loads asynchronously. Only a server needs it. */
+/** Node 20 has no ZSTD, and its WebAssembly build loads asynchronously. Few callers need it. */
 export async function loadCodecs(): Promise<void> {
   const { default: codec } = await import('@foxglove/wasm-zstd');
   await codec.isLoaded;
   zstd = codec.decompress;
+}
+
+/** Whether this message can be decoded only after `loadCodecs`. */
+export function needsCodecs(header: Buffer): boolean {
+  const compression = batchOf(openMessage(header))?.table(RECORD_BATCH.compression);
+  return compression?.integer(BODY_COMPRESSION.codec, 1) === CODEC.zstd;
 }
 
 function decompressZstd(input: Buffer, size: number): Buffer {
@@ -32,8 +38,8 @@ function decompressZstd(input: Buffer, size: number): Buffer {
 }
 
 const CODECS: Partial<Record<number, Decompress>> = {
-  [CompressionType.LZ4_FRAME]: decompressLz4,
-  [CompressionType.ZSTD]: decompressZstd,
+  [CODEC.lz4]: decompressLz4,
+  [CODEC.zstd]: decompressZstd,
 };
 
 export function codecOf(compression: Table): Decompress {

@@ -1,88 +1,149 @@
-/** The values of a dictionary-encoded column, which outlive the messages that brought them. */
-import { type Body, NO_BYTES, overLimit } from './body.js';
+/** The values of dictionary-encoded columns, which outlive the messages that brought them. */
+import { isDeepStrictEqual } from 'node:util';
+import { isValid } from '../bitmaps.js';
+import { concatColumns } from '../columns.js';
+import { allocate } from '../memory.js';
+import { nullColumn } from '../nulls.js';
+import { doublesOf } from '../numbers.js';
+import { allRows, type Spend, takeColumn } from '../take.js';
+import type { Column } from '../types.js';
+import { bodyBytes } from './batch-encoder.js';
+import { overLimit } from './body.js';
 import { malformed } from './flatbuffer.js';
-import { integersOf } from './integers.js';
-import type { ColumnType, IntegerType } from './schema.js';
-import { gather, isNull, readValues, startOf, type Values } from './values.js';
+import type { WireField, WireType } from './wire-types.js';
 
-/** An entry in the index is the end of its value and whether it is null. */
-const ENTRY_BYTES = 5;
-
-/** Doubling keeps a long run of small deltas linear. */
-function withRoom(buffer: Buffer, bytes: number): Buffer {
-  if (bytes <= buffer.length) return buffer;
-  const larger = Buffer.alloc(Math.max(bytes, 2 * buffer.length));
-  larger.set(buffer);
-  return larger;
+/** Values that came in one message, or in several that have been joined. */
+interface Chunk {
+  values: Column;
+  bytes: number;
 }
 
-export class Dictionary {
-  readonly type: ColumnType;
-  #data: Buffer = NO_BYTES;
-  #index: Buffer = NO_BYTES;
-  #entries = 0;
+/**
+ * Each chunk is more than twice as large as the next. So there are few of them, and a long run of
+ * small deltas does not copy the whole dictionary each time.
+ */
+class Dictionary {
+  readonly type: WireType;
+  bytes = 0;
+  #length = 0;
+  #chunks: Chunk[] = [];
 
-  constructor(type: ColumnType) {
+  constructor(type: WireType) {
     this.type = type;
   }
 
-  /** Takes a dictionary batch. A delta adds to the values, and any other replaces them. */
-  update(body: Body, isDelta: boolean): void {
-    const values = readValues(body, this.type);
-    body.finish();
-    if (!isDelta) this.#entries = 0;
-    const first = startOf(values, 0);
-    const last = startOf(values, values.rows);
-    const base = this.#start(this.#entries);
-    const dataBytes = base + last - first;
-    const indexBytes = (this.#entries + values.rows) * ENTRY_BYTES;
-    if (dataBytes + indexBytes > body.limit) {
-      throw overLimit('A dictionary, with its deltas,', body.limit);
-    }
-    // Values of no bytes leave the row count unproven, and more than one of them is pointless.
-    if (values.rows > 1 && !values.offsets && values.width === 0) {
-      throw malformed('a dictionary repeats a value of no bytes');
-    }
-    this.#data = withRoom(this.#data, dataBytes);
-    this.#index = withRoom(this.#index, indexBytes);
-    values.data.copy(this.#data, base, first, last);
-    for (let row = 0; row < values.rows; row++) {
-      const position = this.#entries++ * ENTRY_BYTES;
-      this.#index.writeUInt32LE(base + startOf(values, row + 1) - first, position);
-      this.#index[position + 4] = Number(isNull(values.validity, row));
-    }
+  clear(): void {
+    this.bytes = 0;
+    this.#length = 0;
+    this.#chunks = [];
   }
 
-  /** Takes the body's next column, of indices, and returns the values that they stand for. */
-  decode(body: Body, indexType: IntegerType): Values {
-    const { rows } = body;
-    const encoded = readValues(body, indexType);
-    const indices = integersOf(encoded, indexType);
-    const width = 'signed' in this.type ? this.type.width : 0;
-    let validity: Uint8Array | undefined;
-    const lengthOf = (row: number): number => {
-      if (!isNull(encoded.validity, row)) {
-        const entry = Number(indices[row]);
-        if (entry < 0 || entry >= this.#entries) {
-          throw malformed(`index ${entry} is outside a dictionary of ${this.#entries} values`);
-        }
-        if (!this.#index[entry * ENTRY_BYTES + 4])
-          return this.#start(entry + 1) - this.#start(entry);
-      }
-      validity ??= new Uint8Array(Math.ceil(rows / 8)).fill(0xff);
-      validity[row >> 3] &= ~(1 << (row & 7));
-      // A null integer still takes its place, so that the values stay evenly spaced.
-      return width;
-    };
-    const { data, offsets } = gather(body, lengthOf, (row, target, position) => {
-      if (isNull(validity, row)) return;
-      const entry = Number(indices[row]);
-      this.#data.copy(target, position, this.#start(entry), this.#start(entry + 1));
+  add(chunk: Chunk): void {
+    this.bytes += chunk.bytes;
+    this.#length += chunk.values.length;
+    let first = this.#chunks.push(chunk) - 1;
+    for (let { bytes } = chunk; first > 0 && this.#chunks[first - 1].bytes <= 2 * bytes;) {
+      bytes += this.#chunks[--first].bytes;
+    }
+    this.#join(first);
+  }
+
+  lookUp(indices: Column, spend: Spend): Column {
+    const entries = this.#entries(indices);
+    if (this.#length === 0) return takeColumn(nullColumn(this.type.storage, 0), entries, spend);
+    // Joining costs no more than this batch does anyway.
+    if (this.bytes <= 16 * entries.length) this.#join(0);
+    if (this.#chunks.length === 1) return takeColumn(this.#chunks[0].values, entries, spend);
+    // Each chunk gives the values that it has, and a second pass puts them in the rows' order.
+    const order = allocate(Int32Array, entries.length).fill(-1);
+    let base = 0;
+    let taken = 0;
+    const parts = this.#chunks.map(({ values }) => {
+      const picks: number[] = [];
+      entries.forEach((entry, row) => {
+        if (entry < base || entry >= base + values.length) return;
+        picks.push(entry - base);
+        order[row] = taken++;
+      });
+      base += values.length;
+      return takeColumn(values, picks, spend);
     });
-    return { rows, data, width, offsets, validity };
+    // The null rows come on top of what the parts have paid for.
+    const nulls = order.filter((place) => place < 0);
+    takeColumn(parts[0], nulls, spend);
+    return takeColumn(concatColumns(parts), order);
   }
 
-  #start(entry: number): number {
-    return entry === 0 ? 0 : this.#index.readUInt32LE((entry - 1) * ENTRY_BYTES);
+  /** The index of each row, or -1 for a null. */
+  #entries(indices: Column): Int32Array {
+    const { length, validity } = indices;
+    const given = doublesOf(indices);
+    const entries = allocate(Int32Array, length);
+    const count = this.#length;
+    for (let row = 0; row < length; row++) {
+      const entry = given[row];
+      if (!isValid(validity, row)) entries[row] = -1;
+      else if (entry >= 0 && entry < count) entries[row] = entry;
+      else throw malformed(`index ${entry} is outside a dictionary of ${count} values`);
+    }
+    return entries;
+  }
+
+  #join(first: number): void {
+    const chunks = this.#chunks.splice(first);
+    this.#chunks.push({
+      values: concatColumns(chunks.map(({ values }) => values)),
+      bytes: chunks.reduce((total, { bytes }) => total + bytes, 0),
+    });
+  }
+}
+
+/** All the dictionaries of one schema. Together they stay within the limit. */
+export class Dictionaries {
+  readonly #byId = new Map<number, Dictionary>();
+  readonly #limit: number;
+  #bytes = 0;
+
+  constructor(fields: WireField[], limit: number) {
+    this.#limit = limit;
+    this.#declare(fields);
+  }
+
+  /** The type of a dictionary's values, if a column uses it. */
+  typeOf(id: number): WireType | undefined {
+    return this.#byId.get(id)?.type;
+  }
+
+  /** A delta adds to the values, and any other update replaces them. */
+  update(id: number, values: Column, isDelta: boolean): void {
+    const dictionary = this.#byId.get(id) as Dictionary;
+    if (!isDelta) {
+      this.#bytes -= dictionary.bytes;
+      dictionary.clear();
+    }
+    if (values.length === 0) return;
+    // A value counts even if it has no bytes.
+    const bytes = Math.max(bodyBytes(values, 0, values.length), values.length);
+    this.#bytes += bytes;
+    if (this.#bytes > this.#limit) throw overLimit('A dictionary, with its deltas,', this.#limit);
+    // A copy, since a view would keep its whole message alive.
+    dictionary.add({ values: takeColumn(values, allRows(values.length)), bytes });
+  }
+
+  /** The values that a column of indices stands for. */
+  lookUp(id: number, indices: Column, spend: Spend): Column {
+    return (this.#byId.get(id) as Dictionary).lookUp(indices, spend);
+  }
+
+  #declare(fields: WireField[]): void {
+    for (const { type, dictionary } of fields) {
+      this.#declare(type.children);
+      if (!dictionary) continue;
+      const shared = this.typeOf(dictionary.id);
+      if (!shared) this.#byId.set(dictionary.id, new Dictionary(type));
+      else if (!isDeepStrictEqual(shared, type)) {
+        throw malformed('columns of different types share a dictionary');
+      }
+    }
   }
 }

@@ -34,7 +34,7 @@ const NO_VECTOR: Vector = { start: 0, length: 0 };
 /** A `slot` is a field's number in the table's definition, from 0. A union takes two. */
 export class Table {
   readonly bytes: Buffer;
-  readonly #position: number;
+  readonly position: number;
   readonly #vtable: number;
   readonly #vtableBytes: number;
 
@@ -44,7 +44,7 @@ export class Table {
 
   private constructor(bytes: Buffer, position: number) {
     this.bytes = bytes;
-    this.#position = position;
+    this.position = position;
     this.#vtable = position - bytes.readInt32LE(checkSpan(bytes, position, 4));
     this.#vtableBytes = bytes.readUInt16LE(checkSpan(bytes, this.#vtable, 4));
     checkSpan(bytes, this.#vtable, this.#vtableBytes);
@@ -55,13 +55,13 @@ export class Table {
     const entry = 4 + 2 * slot;
     if (entry + 2 > this.#vtableBytes) return 0;
     const offset = this.bytes.readUInt16LE(this.#vtable + entry);
-    return offset && checkSpan(this.bytes, this.#position + offset, width);
+    return offset && checkSpan(this.bytes, this.position + offset, width);
   }
 
-  /** A signed integer, enum or boolean. One that is left out is 0. */
-  integer(slot: number, width: 1 | 2 | 4 | 8): number {
+  /** A signed integer, enum or boolean. One that is left out has the format's default. */
+  integer(slot: number, width: 1 | 2 | 4 | 8, fallback = 0): number {
     const position = this.locate(slot, width);
-    if (position === 0) return 0;
+    if (position === 0) return fallback;
     return width === 8 ? readInt64(this.bytes, position) : this.bytes.readIntLE(position, width);
   }
 

@@ -4,6 +4,7 @@ import { Engine, type Seams } from '../store/engine.js';
 import { FlightrecError } from '../store/error.js';
 import { framesOf } from '../store/frames.js';
 import { type Control, Signal } from '../store/live/control.js';
+import type { StreamName } from '../store/names.js';
 import { checkInteger, checkKeys, STORE_OPTION_KEYS } from '../store/options.js';
 import {
   describeOneStream,
@@ -17,36 +18,52 @@ import type { StoreView } from '../store/read/store-view.js';
 import * as requests from '../store/requests.js';
 import type * as T from '../store/types.js';
 import { parseSize } from '../store/units.js';
+import { findTable } from '../table/catalog.js';
+import type { TableDefinition } from '../table/types.js';
+import { LIMIT_KEYS, type LimitOptions, type Limits, parseLimits } from './limits.js';
 import { Readers } from './readers.js';
-import type { AsyncWriterOptions, FollowOptions, Recorder, Stats } from './recorder.js';
+import type * as R from './recorder.js';
 import type { ShardWriter } from './shard-writer.js';
+import { describeTables } from './table-info.js';
+import { parseTableWriter, parseWrite } from './table-requests.js';
+import { openTableWriter, writeTable } from './table-writer.js';
+import { Tables } from './tables.js';
 import { TaskPool } from './task-pool.js';
 import { Writers } from './writers.js';
 
-export interface CoordinatorOptions extends T.StoreOptions {
+export interface CoordinatorOptions extends T.StoreOptions, LimitOptions {
   /** The most threads that write. The core count by default, and at least 4. */
   maxShards?: number;
 }
 
+/** @internal */
+export const COORDINATOR_OPTION_KEYS = [...STORE_OPTION_KEYS, 'maxShards', ...LIMIT_KEYS];
+
 /** A store whose writers run on shard threads. `docs/library.md` describes each call. */
-export class Coordinator implements Recorder {
+export class Coordinator implements R.Recorder {
+  /** @internal */
+  readonly limits: Limits;
   readonly #engine: Engine;
   readonly #readers: Readers;
   readonly #writers: Writers | undefined;
+  readonly #tables: Tables | undefined;
   readonly #tasks: TaskPool;
   readonly #healthListeners = new Set<(health: T.Health) => void>();
   #closed: Promise<void> | undefined;
   #isWatching = true;
 
   private constructor(directory: string, options: CoordinatorOptions, seams: Seams) {
-    checkKeys(options, [...STORE_OPTION_KEYS, 'maxShards']);
-    const { maxShards = Math.max(availableParallelism(), 4), ...storeOptions } = options;
+    checkKeys(options, COORDINATOR_OPTION_KEYS);
+    const { maxShards = Math.max(availableParallelism(), 4) } = options;
     checkInteger(maxShards, 'maxShards', 1);
+    this.limits = parseLimits(options);
+    const storeOptions = Object.fromEntries(STORE_OPTION_KEYS.map((key) => [key, options[key]]));
     const engine = (this.#engine = new Engine(directory, storeOptions, seams));
     this.#readers = new Readers(engine.view, !engine.isWritable);
     this.#tasks = new TaskPool(engine.directory);
     if (!engine.isWritable) return;
-    this.#writers = new Writers(engine, this.#readers, maxShards);
+    this.#writers = new Writers(engine, this.#readers, maxShards, this.#offerSpace);
+    this.#tables = new Tables(engine, this.#writers, this.limits);
     void this.#watchFlushes(engine.writing.writable.live.control);
   }
 
@@ -64,19 +81,30 @@ export class Coordinator implements Recorder {
     return attempt(() => new Coordinator(directory, options, seams));
   }
 
-  async writer(stream: string, options: AsyncWriterOptions = {}): Promise<ShardWriter> {
+  /** @internal */
+  get tableSet(): Tables {
+    if (this.#tables) return this.#tables;
+    this.#checkOpen();
+    throw readOnly();
+  }
+
+  /** @internal */
+  findTable(name: StreamName): TableDefinition | undefined {
+    return findTable(this.#engine.view, name);
+  }
+
+  async writer(stream: string, options: R.AsyncWriterOptions = {}): Promise<ShardWriter> {
     const request = requests.parseWriter(stream, options, ['onProgress']);
     this.#checkOpen();
-    if (!this.#writers)
-      throw new FlightrecError('FAILED_PRECONDITION', 'The store is open read-only.');
+    if (!this.#writers) throw readOnly();
     return this.#writers.open(request, options.onProgress);
   }
 
-  async *read(stream: string, options: FollowOptions = {}): AsyncGenerator<T.Frame, void> {
+  async *read(stream: string, options: R.FollowOptions = {}): AsyncGenerator<T.Frame, void> {
     for await (const batch of this.readBatches(stream, options)) yield* framesOf(batch);
   }
 
-  readBatches(stream: string, options: FollowOptions = {}): AsyncGenerator<T.FrameBatch, void> {
+  readBatches(stream: string, options: R.FollowOptions = {}): AsyncGenerator<T.FrameBatch, void> {
     return this.#readers.read(stream, options);
   }
 
@@ -90,6 +118,18 @@ export class Coordinator implements Recorder {
 
   segments(stream: string, options: T.RangeOptions = {}): Promise<T.Span[]> {
     return this.#look((view) => listSpans(view, requests.parseStreamRange(stream, options)));
+  }
+
+  async write(table: string, data: R.TableData, options: R.TableOptions = {}): Promise<number> {
+    return writeTable(this.tableSet, parseWrite(table, options), data);
+  }
+
+  tableWriter(table: string, options: R.TableWriterOptions = {}): Promise<R.TableWriter> {
+    return attempt(() => openTableWriter(this.tableSet, parseTableWriter(table, options)));
+  }
+
+  tables(options: T.DatabaseOption = {}): Promise<R.TableInfo[]> {
+    return this.#look((view) => describeTables(view, requests.parseDatabase(options)));
   }
 
   async delete(stream: string, options: T.RangeOptions): Promise<number> {
@@ -129,7 +169,7 @@ export class Coordinator implements Recorder {
     return (await this.#tasks.run({ kind: 'backup', destination }, options)) as T.BackupResult;
   }
 
-  stats(): Promise<Stats> {
+  stats(): Promise<R.Stats> {
     const none = { frames: 0, bytes: 0 };
     const writers = this.#writers;
     const [total, rate] = [
@@ -142,9 +182,10 @@ export class Coordinator implements Recorder {
       bytesWritten: total.bytes,
       framesPerSecond: rate.frames,
       bytesPerSecond: rate.bytes,
-      writers: writers?.size ?? 0,
+      writers: (writers?.frameWriters ?? 0) + (this.#tables?.senderCount ?? 0),
       readers: this.#readers.size,
       shards: writers?.shards.stats() ?? [],
+      tables: describeTables(view),
     }));
   }
 
@@ -166,7 +207,7 @@ export class Coordinator implements Recorder {
 
   async #close(): Promise<void> {
     const engine = this.#engine;
-    const failure = await this.#writers?.close();
+    const failures = [await this.#tables?.close(), await this.#writers?.close()];
     this.#readers.close();
     await this.#tasks.close();
     try {
@@ -176,21 +217,24 @@ export class Coordinator implements Recorder {
       if (engine.isWritable) engine.writing.writable.live.control.raise(Signal.FLUSHED);
       engine.release();
     }
-    if (failure) throw failure.reason;
+    for (const failure of failures) if (failure) throw failure.reason;
   }
 
   #checkOpen(): void {
     if (this.#closed) throw new FlightrecError('FAILED_PRECONDITION', 'The store is closed.');
   }
 
-  #look<R>(work: (view: StoreView) => R): Promise<R> {
+  #look<V>(work: (view: StoreView) => V): Promise<V> {
     return attempt(() => work(this.#engine.view));
   }
 
   #ask<M extends Method>(method: M, ...args: Arguments<M>): Promise<Result<M>> {
     this.#checkOpen();
-    return this.#engine.writing.background.ask(method, ...args);
+    return this.#engine.writing.background.ask(method, ...args).finally(this.#offerSpace);
   }
+
+  /** Whatever frees or unpins a block, or ends a lease, may let a waiting table go on. */
+  readonly #offerSpace = (): void => this.#tables?.space.wake();
 
   /** The flusher raises its signal after each round, and so does any change of health. */
   async #watchFlushes(control: Control): Promise<void> {
@@ -208,8 +252,12 @@ export class Coordinator implements Recorder {
   }
 }
 
+function readOnly(): FlightrecError {
+  return new FlightrecError('FAILED_PRECONDITION', 'The store is open read-only.');
+}
+
 /** Runs `work` now, and turns what it throws into a rejection. */
-function attempt<R>(work: () => R): Promise<R> {
+function attempt<V>(work: () => V): Promise<V> {
   return new Promise((resolve) => {
     resolve(work());
   });

@@ -2,6 +2,7 @@ import { checkFrame, packColumns } from '../store/columns.js';
 import { FlightrecError, toFlightrecError } from '../store/error.js';
 import type { FrameRules } from '../store/frame-rules.js';
 import type { FrameColumns } from '../store/types.js';
+import type { Lease } from '../store/write/appender.js';
 import { Fifo } from './fifo.js';
 import type { AsyncWriter, Progress } from './recorder.js';
 import type { Sender, ShardLink } from './shard-link.js';
@@ -57,13 +58,17 @@ export class LinkedWriter implements ShardWriter, Sender {
 
   constructor(
     readonly id: number,
-    readonly firstSeq: number,
+    readonly lease: Lease,
     private readonly rules: FrameRules,
     private readonly link: ShardLink,
     private readonly host: WriterHost,
   ) {
     this.failed = new Promise((resolve) => (this.#announceFailure = resolve));
     link.senders.set(id, this);
+  }
+
+  get firstSeq(): number {
+    return this.lease.nextSeq;
   }
 
   get maxFrameBytes(): number {

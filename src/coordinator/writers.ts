@@ -3,7 +3,7 @@ import type { Engine } from '../store/engine.js';
 import { FlightrecError } from '../store/error.js';
 import { maxFrameBytes } from '../store/format/segment-record.js';
 import { FrameRules } from '../store/frame-rules.js';
-import { streamKey } from '../store/names.js';
+import { streamKey, tableIdOf } from '../store/names.js';
 import type { Writable } from '../store/recovery/open-writable.js';
 import type { WriterRequest } from '../store/requests.js';
 import { type Lease, requestFlush } from '../store/write/appender.js';
@@ -27,13 +27,16 @@ export class Writers {
     private readonly engine: Engine,
     private readonly readers: Readers,
     maxShards: number,
+    /** Called when a writer has given its stream back. */
+    private readonly onRelease: () => void,
   ) {
     ({ writable: this.#writable, background: this.#background } = engine.writing);
     this.shards = new ShardPool(this.#writable.handle, maxShards, engine.warn);
   }
 
-  get size(): number {
-    return this.#open.size;
+  /** A table's writer is not counted: it comes and goes by itself, behind the table's senders. */
+  get frameWriters(): number {
+    return [...this.#open.values()].filter(({ lease }) => tableIdOf(lease) === undefined).length;
   }
 
   async open(
@@ -52,7 +55,7 @@ export class Writers {
     const rules = new FrameRules(largest, request.strict, lease.lastTime);
     const writer = new LinkedWriter(
       ++this.#lastId,
-      lease.nextSeq,
+      lease,
       rules,
       link,
       this.#host(lease, onProgress),
@@ -112,6 +115,7 @@ export class Writers {
         } finally {
           this.#open.delete(key);
           this.readers.wake(key);
+          this.onRelease();
         }
       },
     };

@@ -1,22 +1,24 @@
 /** Wires a store to its front door. */
 import { join, resolve } from 'node:path';
-import { Coordinator } from '../coordinator/coordinator.js';
+import {
+  Coordinator,
+  COORDINATOR_OPTION_KEYS,
+  type CoordinatorOptions,
+} from '../coordinator/coordinator.js';
 import { type FlightrecError, toFlightrecError } from '../store/error.js';
-import { checkKeys, STORE_OPTION_KEYS } from '../store/options.js';
-import type { Size, StoreOptions } from '../store/types.js';
+import { checkKeys } from '../store/options.js';
+import type { Size } from '../store/types.js';
 import { isLoopback, urlOf } from './address.js';
 import { DEFAULT_DATA, DEFAULT_HOST, DEFAULT_PORT, SERVING_KEYS, SETTINGS } from './settings.js';
 import type { Settings } from './settings.js';
 
-export interface ServeOptions extends StoreOptions {
+export interface ServeOptions extends CoordinatorOptions {
   /** The store's folder; `./data` by default. */
   data?: string;
   /** `127.0.0.1` by default. There is no authentication, so any other address draws a warning. */
   host?: string;
   /** 8815 by default; 0 takes a free port. */
   port?: number;
-  /** The most writing threads; by default the core count, and at least 4. */
-  maxShards?: number;
   /** The largest Flight message that is accepted; `64MiB` by default. */
   maxMessageSize?: Size;
   /** 1,024 by default. */
@@ -36,8 +38,8 @@ export interface Server {
 }
 
 /** Separates the checked settings of the server from the options that the coordinator checks. */
-function splitOptions(options: ServeOptions): [Settings, StoreOptions] {
-  checkKeys(options, [...SERVING_KEYS, ...STORE_OPTION_KEYS, 'maxShards', 'onError']);
+function splitOptions(options: ServeOptions): [Settings, CoordinatorOptions] {
+  checkKeys(options, [...SERVING_KEYS, ...COORDINATOR_OPTION_KEYS, 'onError']);
   const own: Record<string, unknown> = {};
   const store: Record<string, unknown> = {};
   for (const [name, value] of Object.entries(options)) {

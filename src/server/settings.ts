@@ -2,6 +2,7 @@
  * The one table of settings. A key such as `blockSize` is an option of `serve()`, and gives the
  * flag `--block-size`, the variable `FLIGHTREC_BLOCK_SIZE` and the TOML key `block_size`.
  */
+import { LIMIT_KEYS, LIMIT_RULES } from '../coordinator/limits.js';
 import { invalid, show, toFlightrecError } from '../store/error.js';
 import { checkDatabase } from '../store/names.js';
 import { checkInteger, parseSettings } from '../store/options.js';
@@ -133,10 +134,45 @@ export const SETTINGS = {
     argument: 'share',
     help: 'the share of the ring that holds and reserved space may pin, up to 0.9 (default: 0.5)',
   },
+  maxTableShare: {
+    parse: storeOption('maxTableShare', numeral),
+    argument: 'share',
+    help: 'the share of the ring that tables may hold, up to 0.9 (default: 0.5)',
+  },
   maxShards: {
     parse: count,
     argument: 'n',
     help: 'the most writing threads (default: the core count, and at least 4)',
+  },
+  queryTimeout: {
+    parse: (value, name) => LIMIT_RULES.queryTimeout(duration(value, name), name),
+    argument: 'duration',
+    help: 'the longest that a query may run (default: 5m)',
+  },
+  queryMemory: {
+    parse: LIMIT_RULES.queryMemory,
+    argument: 'size',
+    help: 'the memory that queries may use (default: a quarter of memory)',
+  },
+  maxQueries: {
+    parse: count,
+    argument: 'n',
+    help: 'the most queries that run at once (default: 16)',
+  },
+  maxSqlSize: {
+    parse: LIMIT_RULES.maxSqlSize,
+    argument: 'size',
+    help: 'the longest SQL text that is accepted (default: 1MiB)',
+  },
+  maxColumns: {
+    parse: count,
+    argument: 'n',
+    help: 'the most columns of a table (default: 1000)',
+  },
+  maxNesting: {
+    parse: (value, name) => LIMIT_RULES.maxNesting(numeral(value), name),
+    argument: 'n',
+    help: 'how deep lists, structs and maps may nest (default: 64)',
   },
   host: {
     parse: host,
@@ -195,7 +231,9 @@ export const WRITING_KEYS = [
   'recycle',
   'syncInterval',
   'maxPinnedShare',
+  'maxTableShare',
   'maxShards',
+  ...LIMIT_KEYS,
 ] as const satisfies SettingKey[];
 
 /** What `serve` takes besides. */

@@ -18,6 +18,7 @@ export interface Settings {
   recycle: boolean;
   syncIntervalMs: number;
   maxPinnedShare: number;
+  maxTableShare: number;
   readOnly: boolean;
 }
 
@@ -28,6 +29,7 @@ export const STORE_OPTION_KEYS = [
   'recycle',
   'syncInterval',
   'maxPinnedShare',
+  'maxTableShare',
   'readOnly',
   'onWarning',
 ] as const satisfies (keyof StoreOptions)[];
@@ -54,6 +56,11 @@ export function checkInteger(value: unknown, name: string, least: number): numbe
   throw invalid(`${name} must be an integer of at least ${least}, not ${show(value)}.`);
 }
 
+function checkShare(value: unknown, name: string): number {
+  if (typeof value === 'number' && value >= 0 && value <= 0.9) return value;
+  throw invalid(`${name} must be a number from 0 to 0.9, not ${show(value)}.`);
+}
+
 function parseBlockSize(value: unknown): number {
   const bytes = parseSize(value, 'blockSize');
   if (bytes > 0 && bytes <= MAX_BLOCK_SIZE && bytes % BLOCK_SIZE_STEP === 0) return bytes;
@@ -69,17 +76,14 @@ export function parseSettings(options: StoreOptions): Settings {
   }
   const syncIntervalMs = parseDuration(options.syncInterval ?? '1s', 'syncInterval');
   if (syncIntervalMs < 1) throw invalid('syncInterval must be at least 1ms.');
-  const maxPinnedShare: unknown = options.maxPinnedShare ?? 0.5;
-  if (typeof maxPinnedShare !== 'number' || !(maxPinnedShare >= 0 && maxPinnedShare <= 0.9)) {
-    throw invalid(`maxPinnedShare must be a number from 0 to 0.9, not ${show(maxPinnedShare)}.`);
-  }
   return {
     size,
     blockSize: options.blockSize === undefined ? undefined : parseBlockSize(options.blockSize),
     maxSize,
     recycle: checkBoolean(options.recycle, 'recycle', true),
     syncIntervalMs,
-    maxPinnedShare,
+    maxPinnedShare: checkShare(options.maxPinnedShare ?? 0.5, 'maxPinnedShare'),
+    maxTableShare: checkShare(options.maxTableShare ?? 0.5, 'maxTableShare'),
     readOnly: checkBoolean(options.readOnly, 'readOnly'),
   };
 }

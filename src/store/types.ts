@@ -22,6 +22,8 @@ export interface StoreOptions {
   syncInterval?: Duration;
   /** The share of the ring that holds and `minBytes` may pin together; 0.5 by default. */
   maxPinnedShare?: number;
+  /** The share of the ring that tables may hold together; 0.5 by default. */
+  maxTableShare?: number;
   readOnly?: boolean;
   /** Hears of what was mended at open, and of trouble in the background. */
   onWarning?: (message: string) => void;
@@ -205,6 +207,8 @@ export interface Damage {
   block?: number;
   database?: string;
   stream?: string;
+  /** In the place of `stream`. Each of a table's frames is a batch of rows. */
+  table?: string;
   /** With `toSeq`, the frames that cannot be read: `fromSeq <= seq < toSeq`. */
   fromSeq?: number;
   toSeq?: number;

@@ -2,7 +2,9 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import * as arrow from 'apache-arrow';
 import test from 'ava';
+import { openCoordinator } from '../coordinator/support.js';
 import { DIE, runScript } from '../support/child.js';
 import { openStore, SMALL } from '../support/stores.js';
 import { tempDirectory } from '../support/temp.js';
@@ -130,3 +132,49 @@ for (const [when, ending] of [
     assert.deepEqual(frames, readStore(openStore(t, { readOnly: true }, directory).store));
   });
 }
+
+const ARROW_TYPES = {
+  timestamp: () => new arrow.Int64(),
+  float64: () => new arrow.Float64(),
+  utf8: () => new arrow.Utf8(),
+  list: ({ item }) => new arrow.List(arrowField({ name: 'item', type: item })),
+};
+
+function arrowField({ name, type }) {
+  return new arrow.Field(name, ARROW_TYPES[type.kind](type), true);
+}
+
+function rowsOfFrame({ data, metadata: { columns }, time, aux, flags }) {
+  const count = data.readUInt16LE(4);
+  const numbers = Array.from({ length: count }, (_, at) => data.readUInt16LE(6 + 2 * at));
+  const named = columns.slice(0, numbers.at(-1) + 1);
+  assert.equal(data.readUInt32LE(0), crc(...named.map((one) => Buffer.from(JSON.stringify(one)))));
+  const schema = new arrow.Schema(numbers.map((number) => arrowField(columns[number])));
+  const start = arrow.tableToIPC(new arrow.Table(schema), 'stream');
+  const schemaMessage = start.subarray(0, 8 + Buffer.from(start).readUInt32LE(4));
+  const message = data.subarray(Math.ceil((6 + 2 * count) / 8) * 8);
+  const table = arrow.tableFromIPC(Buffer.concat([schemaMessage, message]));
+  const times = table.getChild('time').toArray().toSorted();
+  assert.deepEqual([flags, aux, time], [table.numRows, times[0], times.at(-1)]);
+  return table.toArray().map((row) => {
+    const { tags, ...flat } = row.toJSON();
+    return tags ? { ...flat, tags: [...tags] } : flat;
+  });
+}
+
+test("the format's description and an Arrow library are enough to read a table", async (t) => {
+  const { coordinator, directory } = await openCoordinator(t);
+  const writes = [
+    Array.from({ length: 5000 }, (_, n) => ({ time: BigInt((n * 37) % 1000), host: `h${n}` })),
+    [{ tags: ['a', 'b'], load: 0.5, time: -7n }],
+  ];
+  for (const rows of writes)
+    await coordinator.write('cpu', rows, { database: 'lab', key: ['host'] });
+  await coordinator.write('gone', writes[1]);
+  await coordinator.tableSet.drop({ database: 'default', name: 'gone' });
+  await coordinator.close();
+  const frames = readRing(directory);
+  for (const { stream } of frames) t.regex(stream, /^table:[0-9a-f]{24}\/cpu$/);
+  t.like(frames.at(-1).metadata, { database: 'lab', time: 'time', key: ['host'], required: [] });
+  assert.deepEqual(frames.flatMap(rowsOfFrame), writes.flat());
+});

@@ -5,11 +5,12 @@ import { type Disk, noDisk } from '../disk.js';
 import { FlightrecError, toFlightrecError } from '../error.js';
 import { checkVersion } from '../format/file-header.js';
 import { FORMAT_VERSION } from '../format/layout.js';
-import type { StreamName } from '../names.js';
+import { foldCase, type StreamName } from '../names.js';
 import { FILE_MODE } from '../ring-file.js';
 import type { GapReason } from '../types.js';
 import {
   APPLICATION_ID,
+  type DatabaseRow,
   type GapRow,
   type HoldRow,
   type MarkRow,
@@ -19,6 +20,7 @@ import {
   type SealedBlockRow,
   type StoreRow,
   type StreamRow,
+  type TableRow,
 } from './schema.js';
 import { Table } from './table.js';
 
@@ -37,6 +39,8 @@ export class Catalog {
   readonly marks: Table<MarkRow>;
   readonly policies: Table<PolicyRow>;
   readonly holds: Table<HoldRow>;
+  readonly tables: Table<TableRow>;
+  readonly databases: Table<DatabaseRow>;
 
   private constructor(
     private readonly database: Database,
@@ -82,6 +86,15 @@ export class Catalog {
       'expiresTime',
       'cutAtSeq',
     ]);
+    this.tables = new Table(database, 'tables', [
+      'id',
+      'database',
+      'name',
+      'foldedName',
+      'dropped',
+      'definition',
+    ]);
+    this.databases = new Table(database, 'databases', ['name']);
   }
 
   /** An empty catalog, in a file that must not exist, or in memory. */
@@ -136,7 +149,8 @@ export class Catalog {
     const verdict = this.database.pragma('integrity_check(1)', { simple: true }) as string;
     if (verdict !== 'ok') throw new FlightrecError('DATA_LOSS', verdict.replaceAll('\n', ' '));
     if (!this.database.readonly) this.database.exec('BEGIN IMMEDIATE; ROLLBACK');
-    for (const table of [this.gaps, this.marks, this.policies, this.holds]) table.select();
+    const { gaps, marks, policies, holds, tables, databases } = this;
+    for (const table of [gaps, marks, policies, holds, tables, databases]) table.select();
   }
 
   commit(durable: boolean, work: () => void): void {
@@ -151,6 +165,21 @@ export class Catalog {
     return this.streams.select('database = ? AND name = ?', database, name).at(0);
   }
 
+  findTable(table: StreamName): TableRow | undefined {
+    const row = this.findTableInAnyCase(table);
+    return row?.name === table.name ? row : undefined;
+  }
+
+  findTableInAnyCase({ database, name }: StreamName): TableRow | undefined {
+    const where = 'database = ? AND folded_name = ? AND NOT dropped';
+    return this.tables.select(where, database, foldCase(name)).at(0);
+  }
+
+  /** Undefined once the table has been dropped. */
+  tableWithId(id: string): TableRow | undefined {
+    return this.tables.select('id = ? AND NOT dropped', id).at(0);
+  }
+
   /** Why the block that held `seq` is gone. */
   gapReason(streamId: number, seq: number): GapReason {
     const where = 'stream_id = ? AND from_seq <= ? ORDER BY from_seq DESC LIMIT 1';
@@ -163,6 +192,12 @@ export class Catalog {
     const where = 'stream_id = ? AND to_seq = ? AND reason = ?';
     const before = this.gaps.select(where, gap.streamId, gap.fromSeq, gap.reason).at(0);
     this.gaps.put({ ...gap, fromSeq: before?.fromSeq ?? gap.fromSeq });
+  }
+
+  /** Removes what is noted about a stream that has no blocks. */
+  clearHistory(streamId: number): void {
+    this.gaps.remove('stream_id = ?', streamId);
+    this.marks.remove('stream_id = ?', streamId);
   }
 
   close(): void {

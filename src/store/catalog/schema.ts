@@ -40,6 +40,12 @@ export const SCHEMA = `
     id TEXT PRIMARY KEY, database TEXT, name TEXT, from_time INTEGER, to_time INTEGER,
     expires_time INTEGER, cut_at_seq INTEGER, checksum INTEGER
   ) STRICT, WITHOUT ROWID;
+  CREATE TABLE tables (
+    id TEXT PRIMARY KEY, database TEXT, name TEXT, folded_name TEXT, dropped INTEGER,
+    definition TEXT, checksum INTEGER
+  ) STRICT;
+  CREATE INDEX tables_by_name ON tables (database, folded_name);
+  CREATE TABLE databases (name TEXT PRIMARY KEY, checksum INTEGER) STRICT, WITHOUT ROWID;
 `;
 
 /** The one row, with id 1. Without it, the index is not to be trusted. */
@@ -104,4 +110,19 @@ export interface HoldRow extends StreamName {
   toTime: bigint;
   expiresTime: bigint | null;
   cutAtSeq: number | null;
+}
+
+/** It is durable before any row of this definition is written. */
+export interface TableRow extends StreamName {
+  id: string;
+  foldedName: string;
+  /** 1 from the moment of a drop until the table's blocks are erased. The name is free by then. */
+  dropped: number;
+  /** JSON, which the table's segments repeat as their metadata. */
+  definition: string;
+}
+
+/** A database that was made by name, and so exists even while it is empty. */
+export interface DatabaseRow {
+  name: string;
 }

@@ -55,8 +55,8 @@ function readLabel(header: Uint8Array): Label | undefined {
   return sector.is(LABEL_MAGIC) ? decodeLabel(sector) : undefined;
 }
 
-/** An erased block has `ERASED` plus the number of its tombstone reason. */
-export const CheckpointState = { OPEN: 1, SEALED: 2, ERASED: 3 } as const;
+/** An erased block has `ERASED` plus the number of its tombstone reason, or else `DROPPED`. */
+export const CheckpointState = { OPEN: 1, SEALED: 2, ERASED: 3, DROPPED: 6 } as const;
 
 interface CheckpointFields {
   state: number;

@@ -26,10 +26,14 @@ export interface Segment {
   json: Buffer;
 }
 
+export function maxMetadataBytes(blockSize: number): number {
+  return Math.min(blockSize / 8, MiB / 2);
+}
+
 /** The largest frame that fits in a block beside this metadata, which must itself be small. */
 export function maxFrameBytes(blockSize: number, metadataJson: string): number {
   const jsonBytes = Buffer.byteLength(metadataJson);
-  const limit = Math.min(blockSize / 8, MiB / 2);
+  const limit = maxMetadataBytes(blockSize);
   if (jsonBytes > limit) {
     throw invalid(
       `metadata takes ${jsonBytes} bytes as JSON. The limit is an eighth of blockSize and at ` +

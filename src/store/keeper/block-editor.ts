@@ -20,7 +20,7 @@ import type { BlockRef } from '../live/block-ref.js';
 import { Count } from '../live/control.js';
 import { Field, State } from '../live/live-table.js';
 import type { Rounds } from '../write/rounds.js';
-import type { Ledger } from './ledger.js';
+import type { Change, Ledger } from './ledger.js';
 
 /**
  * The whole sectors that the tombstones change, or with none all that hold frames. It stops short
@@ -57,16 +57,22 @@ export class BlockEditor {
 
   /** Overwrites a sealed block with zeros, and frees it. */
   eraseBlock(ref: BlockRef, reason: TombstoneReason): void {
+    const { streamId, firstSeq, endSeq } = ref;
+    this.#erase(ref, CheckpointState.ERASED + TOMBSTONE_REASONS.indexOf(reason), (catalog) =>
+      catalog.addGap({ streamId, fromSeq: firstSeq, toSeq: endSeq, reason }),
+    );
+  }
+
+  /** As `eraseBlock`, for a block whose whole table has gone. */
+  eraseDropped(ref: BlockRef): void {
+    this.#erase(ref, CheckpointState.DROPPED);
+  }
+
+  #erase(ref: BlockRef, state: number, work?: Change['work']): void {
     const { ledger, rounds } = this;
-    const { number, generation, streamId, firstSeq, count } = ref;
-    const state = CheckpointState.ERASED + TOMBSTONE_REASONS.indexOf(reason);
+    const { number, generation, count } = ref;
     const label = ledger.label(ref);
-    ledger.commit({
-      drop: [ref],
-      open: [{ block: number, generation, erasing: 1 }],
-      work: (catalog) =>
-        catalog.addGap({ streamId, fromSeq: firstSeq, toSeq: firstSeq + count, reason }),
-    });
+    ledger.commit({ drop: [ref], open: [{ block: number, generation, erasing: 1 }], work });
     rounds.ring.overwrite(rounds.ring.extent(number));
     rounds.live.control.locked(() => {
       this.#markErased(ref.block, label, state, count);

@@ -1,9 +1,12 @@
 /**
  * All the work on a store that may wait for SQLite or the disk, short of routine flushes: it grants
- * streams, prepares and recycles blocks, and carries out deletes, holds and policies. One thread
- * runs it, so none of these can race another. Its public methods are what other threads can call.
+ * streams, prepares and recycles blocks, and carries out deletes, holds, policies and changes to
+ * tables. One thread runs it, so none of these can race another. Its public methods are what other
+ * threads can call.
  */
 import { Catalog } from '../catalog/catalog.js';
+import { unknownStream } from '../catalog/namespace.js';
+import type { TableRow } from '../catalog/schema.js';
 import type { Disk } from '../disk.js';
 import { toFlightrecError } from '../error.js';
 import type { FileHeader } from '../format/file-header.js';
@@ -12,7 +15,6 @@ import { Pace, Word } from '../live/control.js';
 import { type LiveHandle, LiveTable, State } from '../live/live-table.js';
 import type { StreamName } from '../names.js';
 import type { Settings } from '../options.js';
-import { unknownStream } from '../read/store-view.js';
 import type { HoldRequest, RangeRequest } from '../requests.js';
 import { Ring, type RingHandle } from '../ring.js';
 import type { Hold, Limits, Policy } from '../types.js';
@@ -22,12 +24,14 @@ import { Rounds } from '../write/rounds.js';
 import { BlockEditor } from './block-editor.js';
 import { Eraser, type Job } from './eraser.js';
 import { Holds } from './holds.js';
-import { Leases, SPARE_BLOCKS } from './leases.js';
+import { Leases } from './leases.js';
 import { Ledger } from './ledger.js';
 import { Policies } from './policies.js';
 import { Pools } from './pools.js';
 import { Recycler } from './recycler.js';
+import { Shares } from './shares.js';
 import { Space } from './space.js';
+import { Tables } from './tables.js';
 
 /** A recovered store that is open for writing, in a form that can be sent to a thread. */
 export interface StoreHandle {
@@ -49,8 +53,10 @@ export class Keeper {
   readonly #recycler: Recycler;
   readonly #pools: Pools;
   readonly #eraser: Eraser;
-  readonly #cap: () => number;
-  #expiry: Job<void> | undefined;
+  readonly #shares: Shares;
+  readonly #tables: Tables;
+  /** The erasing that no caller waits for. */
+  #chores: Job<void> | undefined;
 
   constructor(handle: StoreHandle, disk: Disk, warn: (message: string) => void) {
     const { settings } = handle;
@@ -72,16 +78,15 @@ export class Keeper {
     ));
     const leases = (this.#leases = new Leases(ledger, rounds, flusher, space));
     const policies = (this.#policies = new Policies(ledger));
-    this.#cap = () =>
-      Math.min(
-        Math.floor(space.dataBlocks * settings.maxPinnedShare),
-        space.dataBlocks - leases.streamIds.size - SPARE_BLOCKS,
-      );
-    const holds = (this.#holds = new Holds(ledger, policies, this.#cap, warn));
+    const shares = (this.#shares = new Shares(leases, space, settings, rounds.ring.blockSize));
+    const holds = (this.#holds = new Holds(ledger, policies, () => shares.pinnable(), warn));
     this.#recycler = new Recycler(ledger, leases, policies, holds, space);
     this.#pools = new Pools(ledger, leases, space, settings.recycle ? this.#recycler : undefined);
     const editor = new BlockEditor(ledger, rounds, (block) => space.give(block));
     this.#eraser = new Eraser(ledger, leases, policies, holds, flusher, editor);
+    this.#tables = new Tables(ledger, leases, editor);
+    // It finishes the drops that a crash cut short.
+    this.#chores = this.#tables.eraseDropped();
   }
 
   /** Does what writers are waiting for, and a little more. True if it has more to do at once. */
@@ -89,10 +94,10 @@ export class Keeper {
     return this.#guarded(() => {
       this.#recycler.enforceMaxBytes();
       const hasMore = this.#pools.topUp();
-      const expiry = this.#expiry;
-      this.#expiry = undefined;
-      if (expiry && !expiry.next().done) this.#expiry = expiry;
-      return hasMore || this.#expiry !== undefined;
+      const chores = this.#chores;
+      this.#chores = undefined;
+      if (chores && !chores.next().done) this.#chores = chores;
+      return hasMore || this.#chores !== undefined;
     });
   }
 
@@ -102,7 +107,7 @@ export class Keeper {
       const isStalled = this.#rounds.live.control.stall() !== undefined;
       if (isStalled || this.#ledger.unrecorded().length > 0) this.#ledger.commit({});
       this.#holds.update();
-      this.#expiry ??= this.#eraser.expire();
+      this.#chores ??= this.#doChores();
       return false;
     });
   }
@@ -141,7 +146,8 @@ export class Keeper {
   policy(scope: StreamName, change: Partial<Limits>): Policy {
     this.#begin();
     this.#holds.update();
-    const policy = this.#policies.change(scope, change, this.#cap() - this.#holds.blocks.size);
+    const reservable = this.#shares.pinnable() - this.#holds.blocks.size;
+    const policy = this.#policies.change(scope, change, reservable);
     this.step();
     return policy;
   }
@@ -149,6 +155,50 @@ export class Keeper {
   resize(size: number): number {
     this.#begin();
     return this.#space.resize(size);
+  }
+
+  /** It takes the place of the table `replacedId`, if given, in the same commit. */
+  createTable(row: TableRow, replacedId?: string): void {
+    this.#begin();
+    this.#tables.create(row, replacedId);
+  }
+
+  growTable(row: TableRow): void {
+    this.#begin();
+    this.#tables.grow(row);
+  }
+
+  dropTable(id: string): void {
+    this.#begin();
+    this.#tables.drop(id);
+  }
+
+  /** Erases the blocks of the dropped tables whose writers have left. */
+  eraseDropped(): Job<void> {
+    this.#begin();
+    return this.#tables.eraseDropped();
+  }
+
+  /** Lets a table's writer open one more block, at or after `seq`. Otherwise it says why not. */
+  claimTableBlock(streamId: number, seq: number): { obstacle?: string } {
+    this.#begin();
+    this.#holds.update();
+    const pinned = this.#holds.blocks.size + this.#policies.reservedBlocks();
+    const obstacle = this.#shares.obstacleToTables(pinned);
+    if (obstacle === undefined) this.#leases.promiseBlock(streamId, seq);
+    return { obstacle };
+  }
+
+  /** False if it existed. */
+  createDatabase(database: string): boolean {
+    this.#begin();
+    return this.#tables.createDatabase(database);
+  }
+
+  /** Undefined if it did not exist. */
+  dropDatabase(database: string, cascade: boolean): { tableIds: string[] } | undefined {
+    this.#begin();
+    return this.#tables.dropDatabase(database, cascade);
   }
 
   /** Seals every block, so that the next open has none to scan. No writer may be at work. */
@@ -178,6 +228,11 @@ export class Keeper {
     }
   }
 
+  *#doChores(): Job<void> {
+    yield* this.#tables.eraseDropped();
+    yield* this.#eraser.expire();
+  }
+
   #begin(): void {
     this.#rounds.live.control.throwIfFailed();
     this.#ledger.index.refresh();
@@ -187,7 +242,7 @@ export class Keeper {
     this.#begin();
     const row = this.#ledger.findStream(stream);
     if (row?.listed) return row.id;
-    throw unknownStream(stream);
+    throw unknownStream(this.#ledger.catalog, stream);
   }
 
   /** Background work has no caller to throw to: its errors go to health, and to waiting writers. */

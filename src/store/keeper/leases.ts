@@ -1,9 +1,10 @@
+import { checkNameForStream, droppedTable } from '../catalog/namespace.js';
 import { FlightrecError } from '../error.js';
 import { readBlockHeader } from '../format/block-header.js';
 import type { BlockRef } from '../live/block-ref.js';
 import { Pace } from '../live/control.js';
 import { Field, State } from '../live/live-table.js';
-import { describeStream, type StreamName } from '../names.js';
+import { DEFAULT_DATABASE, describeStream, type StreamName, tableIdOf } from '../names.js';
 import { lastUpTo } from '../read/search.js';
 import { Window } from '../read/window.js';
 import { formatSize } from '../units.js';
@@ -22,6 +23,8 @@ export const SPARE_BLOCKS = 2;
  */
 export class Leases {
   readonly streamIds = new Set<number>();
+  /** For each table with a writer: the blocks that it was promised, each by the next `seq` then. */
+  readonly #promises = new Map<number, number[]>();
   readonly #window = new Window(1);
 
   constructor(
@@ -30,6 +33,29 @@ export class Leases {
     private readonly flusher: Flusher,
     private readonly space: Space,
   ) {}
+
+  /** Each needs a block that it can recycle. A table's writer has its block among the table's. */
+  get frameWriters(): number {
+    return this.streamIds.size - this.#promises.size;
+  }
+
+  /** The blocks that tables have, or have been promised. */
+  tableBlocks(): number {
+    const { index, tableStreamIds } = this.ledger;
+    let blocks = 0;
+    for (const id of tableStreamIds) blocks += index.stream(id).refs.length;
+    for (const [id, seqs] of this.#promises) {
+      const opened = index.stream(id).refs.at(-1)?.firstSeq ?? -1;
+      while (seqs.length > 0 && seqs[0] <= opened) seqs.shift();
+      blocks += seqs.length;
+    }
+    return blocks;
+  }
+
+  /** Counts the next block that a table's writer opens, at or after `seq`, from now on. */
+  promiseBlock(streamId: number, seq: number): void {
+    this.#promises.get(streamId)?.push(seq);
+  }
 
   isParked(ref: BlockRef): boolean {
     return !this.streamIds.has(ref.streamId) && this.rounds.live.state(ref.number) === State.OPEN;
@@ -44,7 +70,13 @@ export class Leases {
         `The stream ${describeStream(stream)} already has a writer, and takes one at a time.`,
       );
     }
-    this.#checkRoom(stream);
+    const tableId = tableIdOf(stream);
+    if (tableId === undefined) {
+      if (!row.listed) checkNameForStream(ledger.catalog, stream);
+      this.#checkRoom(stream);
+    } else if (!ledger.catalog.tableWithId(tableId)) {
+      throw droppedTable({ ...stream, database: DEFAULT_DATABASE });
+    }
     // A label names its stream, so this row need not be durable before frames are.
     if (!row.listed) ledger.commit({ stream: { ...row, listed: 1 } });
     const blocks = ledger.index.stream(row.id);
@@ -53,11 +85,13 @@ export class Leases {
     const goesOn = last?.endSeq === nextSeq && (this.isParked(last) || this.#resume(last));
     const lastTime = lastUpTo(blocks, Infinity)?.time ?? null;
     this.streamIds.add(row.id);
+    if (tableId !== undefined) this.#promises.set(row.id, []);
     return {
       ...stream,
       streamId: row.id,
       nextSeq,
       block: goesOn ? last.number : undefined,
+      room: goesOn ? last.block.room(last.count) : 0,
       lastTime,
     };
   }
@@ -66,6 +100,7 @@ export class Leases {
   end(streamId: number, wasKilled: boolean): void {
     const { ledger } = this;
     this.streamIds.delete(streamId);
+    this.#promises.delete(streamId);
     if (this.rounds.live.control.failure()) return;
     if (wasKilled) this.#cleanUpAfter(streamId);
     if (ledger.nextSeq(streamId) > 0) return;
@@ -81,12 +116,15 @@ export class Leases {
 
   #checkRoom(stream: StreamName): void {
     const { dataBlocks } = this.space;
-    if (this.streamIds.size + 1 + SPARE_BLOCKS <= dataBlocks) return;
+    const tableBlocks = this.tableBlocks();
+    const most = dataBlocks - tableBlocks - SPARE_BLOCKS;
+    if (this.frameWriters < most) return;
+    const tables = tableBlocks > 0 ? `, while tables hold ${tableBlocks}` : '';
     throw new FlightrecError(
       'RESOURCE_EXHAUSTED',
       `There is no block for ${describeStream(stream)}. Each open stream needs one, and the ` +
         `store's ${dataBlocks} blocks of ${formatSize(this.rounds.ring.blockSize)} serve at most ` +
-        `${dataBlocks - SPARE_BLOCKS} streams at once. Raise size (--size), or make a store with ` +
+        `${most} streams at once${tables}. Raise size (--size), or make a store with ` +
         'a smaller blockSize (--block-size).',
     );
   }

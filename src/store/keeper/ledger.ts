@@ -14,7 +14,7 @@ import type { Label } from '../format/block-header.js';
 import type { BlockIndex } from '../live/block-index.js';
 import type { BlockRef } from '../live/block-ref.js';
 import { Count, Notice, Signal, Word } from '../live/control.js';
-import { type StreamName, streamKey } from '../names.js';
+import { type StreamName, streamKey, tableIdOf } from '../names.js';
 
 export interface Change {
   /** Sealed blocks that leave their streams. They are freed once the commit is through. */
@@ -30,6 +30,8 @@ export interface Change {
 
 export class Ledger {
   readonly streams = new Map<number, StreamRow>();
+  /** Of the streams that hold tables, dropped ones included. */
+  readonly tableStreamIds = new Set<number>();
   readonly openBlocks = new Map<number, OpenBlockRow>();
   readonly #ids = new Map<string, number>();
   readonly #store: StoreRow;
@@ -123,6 +125,21 @@ export class Ledger {
     index.refresh();
   }
 
+  /** Forgets a stream that has no blocks and no writer, in one commit with `work`. */
+  removeStream(row: StreamRow, work?: Change['work']): void {
+    this.commit({
+      work: (catalog) => {
+        catalog.streams.remove('id = ?', row.id);
+        catalog.clearHistory(row.id);
+        work?.(catalog);
+      },
+    });
+    this.streams.delete(row.id);
+    this.tableStreamIds.delete(row.id);
+    this.#ids.delete(streamKey(row));
+    this.index.streams.delete(row.id);
+  }
+
   /** A stall makes the store unhealthy until a commit goes through again. */
   setStall(error: FlightrecError | undefined): void {
     const { control } = this.index.live;
@@ -142,6 +159,7 @@ export class Ledger {
   #remember(row: StreamRow): void {
     this.streams.set(row.id, row);
     this.#ids.set(streamKey(row), row.id);
+    if (tableIdOf(row) !== undefined) this.tableStreamIds.add(row.id);
     this.#lastStreamId = Math.max(this.#lastStreamId, row.id);
   }
 }

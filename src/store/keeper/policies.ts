@@ -1,6 +1,6 @@
 import type { PolicyRow } from '../catalog/schema.js';
 import { FlightrecError, invalid } from '../error.js';
-import { type StreamName, streamKey } from '../names.js';
+import { describeStream, type StreamName, streamKey, tableIdOf } from '../names.js';
 import { resolvePolicy, toPolicyRow } from '../read/retention.js';
 import type { Limits, Policy } from '../types.js';
 import { formatSize } from '../units.js';
@@ -13,7 +13,9 @@ export interface Quota {
   maxAgeMs: number;
 }
 
-/** The policies of the store, its databases and its streams. */
+const NO_QUOTA: Quota = { minBlocks: 0, maxBlocks: Infinity, maxAgeMs: Infinity };
+
+/** The policies of the store, its databases and its streams. None applies to a table. */
 export class Policies {
   #rows: Map<string, PolicyRow>;
   readonly #quotas = new Map<number, Quota>();
@@ -55,6 +57,11 @@ export class Policies {
     const rows = new Map(this.#rows).set(streamKey(scope), row);
     const isCleared = row.minBytes === null && row.maxBytes === null && row.maxAgeMs === null;
     if (isCleared) rows.delete(streamKey(scope));
+    else if (this.ledger.catalog.findTable(scope)) {
+      throw invalid(
+        `${describeStream(scope)} is a table, and policies apply to frame streams only.`,
+      );
+    }
     const policy = resolve(scope, rows);
     this.#checkSizes(policy.effective);
     const before = Math.max(this.reservedBlocks(), this.#quotaOf(scope, this.#rows).minBlocks);
@@ -98,6 +105,7 @@ export class Policies {
 
   /** Where inherited limits disagree, the maximum wins. */
   #quotaOf(stream: StreamName, rows: Map<string, PolicyRow>): Quota {
+    if (tableIdOf(stream) !== undefined) return NO_QUOTA;
     const { minBytes, maxBytes, maxAge } = resolve(stream, rows).effective;
     const maxBlocks =
       typeof maxBytes === 'number' ? Math.floor(maxBytes / this.#blockSize) : Infinity;

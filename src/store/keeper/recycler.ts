@@ -11,6 +11,7 @@ import type { Space } from './space.js';
 /**
  * Chooses the blocks that give way. Age is the flush round that last added to a block, so the
  * times in frames play no part. Each stream loses its oldest block first, held ones aside.
+ * A table's blocks never give way.
  */
 export class Recycler {
   constructor(
@@ -23,7 +24,7 @@ export class Recycler {
 
   /** Up to `count` blocks, all sealed. `minBytes` gives way only if `isDesperate`. */
   choose(count: number, isDesperate: boolean): BlockRef[] {
-    const { index } = this.ledger;
+    const { index, tableStreamIds } = this.ledger;
     this.holds.update();
     const chosen = new Set<BlockRef>();
     const roundOf = (ref: BlockRef): number =>
@@ -31,6 +32,7 @@ export class Recycler {
     while (chosen.size < count) {
       let oldest: BlockRef | undefined;
       for (const stream of index.streams.values()) {
+        if (tableStreamIds.has(stream.id)) continue;
         const keep =
           isDesperate || this.policies.isEmpty ? 0 : this.policies.quota(stream.id).minBlocks;
         const ref = this.#oldest(stream, chosen, keep);

@@ -1,4 +1,5 @@
 /** What a store says of its streams and of itself. */
+import { frameStreams } from '../catalog/namespace.js';
 import type { StreamRow } from '../catalog/schema.js';
 import type { BlockIndex } from '../live/block-index.js';
 import { type Control, Count } from '../live/control.js';
@@ -42,8 +43,7 @@ function describe(index: BlockIndex, row: StreamRow): StreamInfo {
 
 export function describeStreams(view: StoreView, database?: string): StreamInfo[] {
   view.refresh();
-  const where = 'listed AND database = coalesce(?, database) ORDER BY database, name';
-  const rows = view.query((catalog) => catalog.streams.select(where, database ?? null));
+  const rows = view.query((catalog) => frameStreams(catalog, database));
   const index = view.refresh();
   return rows.map((row) => describe(index, row));
 }

@@ -1,10 +1,11 @@
 import type { Catalog } from '../catalog/catalog.js';
+import { unknownStream } from '../catalog/namespace.js';
 import type { StreamRow } from '../catalog/schema.js';
 import { FlightrecError, toFlightrecError } from '../error.js';
 import { BlockIndex } from '../live/block-index.js';
 import type { LiveTable } from '../live/live-table.js';
 import type { StreamBlocks } from '../live/stream-blocks.js';
-import { describeStream, type StreamName, streamKey } from '../names.js';
+import { type StreamName, streamKey } from '../names.js';
 import type { Ring } from '../ring.js';
 import type { Gap } from '../types.js';
 
@@ -17,13 +18,6 @@ export interface Attachment {
   isSuperseded(): boolean;
   /** Every `BlockRef` into it then counts as gone. */
   release(): void;
-}
-
-export function unknownStream(stream: StreamName): FlightrecError {
-  return new FlightrecError(
-    'NOT_FOUND',
-    `There is no stream ${describeStream(stream)}. A stream comes into being at its first write.`,
-  );
 }
 
 /** One thread's read access to a store. It takes no lock, and writes nothing. */
@@ -63,7 +57,7 @@ export class StoreView {
   row(stream: StreamName): StreamRow {
     const row = this.query((catalog) => catalog.findStream(stream));
     if (row?.listed) return row;
-    throw unknownStream(stream);
+    throw this.query((catalog) => unknownStream(catalog, stream));
   }
 
   /** Returns a function that gives the stream's blocks, up to date each time it is called. */
@@ -73,7 +67,9 @@ export class StoreView {
     let blocks: StreamBlocks;
     const current = (): StreamBlocks => {
       if (this.refresh() === index) return blocks;
-      const id = this.#ids.get(key) ?? this.row(stream).id;
+      const known = this.#ids.get(key);
+      // A stream without blocks may have gone with its database.
+      const id = known && this.#index.stream(known).refs.length > 0 ? known : this.row(stream).id;
       index = this.#index;
       blocks = index.stream(id);
       if (blocks.refs.length > 0) this.#ids.set(key, id);

@@ -95,6 +95,8 @@ function salvage(
     for (const row of old.policies.salvage()) fresh.policies.put(row);
     for (const row of old.holds.salvage()) fresh.holds.put(row);
     if (!isOurs) return;
+    for (const row of old.tables.salvage()) fresh.tables.put(row);
+    for (const row of old.databases.salvage()) fresh.databases.put(row);
     const streams = old.streams.salvage();
     const ids = new Set(streams.map(({ id }) => id));
     for (const row of streams) fresh.streams.put(row);

@@ -5,9 +5,11 @@ import { type BlockHeader, CheckpointState, readBlockHeader } from '../format/bl
 import type { Receipt } from '../format/file-header.js';
 import { readEdit } from '../format/journal.js';
 import { FIRST_DATA_BLOCK, TOMBSTONE_REASONS } from '../format/layout.js';
+import type { StreamName } from '../names.js';
 import type { Ring } from '../ring.js';
 import type { RingIndex } from './catalog-loader.js';
 import { StreamRows } from './stream-rows.js';
+import { markDropped } from './table-rows.js';
 
 /** Blocks may have been given generations of which no trace reached the disk, but never so many. */
 const GENERATION_MARGIN = 2 ** 20;
@@ -56,6 +58,7 @@ export function rebuildIndex(
     open: [],
   };
   const gaps: GapRow[] = [];
+  const dropped = new Map<number, StreamName>();
   let lastGeneration = receipt.generation;
 
   for (const hint of hints) {
@@ -71,6 +74,10 @@ export function rebuildIndex(
     const last = checkpoints.at(-1);
     const isSealed = last?.state === CheckpointState.SEALED && last.round <= round;
     lastGeneration = Math.max(lastGeneration, generation);
+    if (last?.state === CheckpointState.DROPPED) {
+      dropped.set(stream.id, label);
+      continue;
+    }
     if (last && last.state >= CheckpointState.ERASED) {
       const reason = TOMBSTONE_REASONS[last.state - CheckpointState.ERASED];
       gaps.push({
@@ -94,6 +101,7 @@ export function rebuildIndex(
   catalog.commit(false, () => {
     for (const row of index.streams) catalog.streams.put(row);
     for (const row of index.sealed) catalog.sealedBlocks.put(row);
+    for (const stream of dropped.values()) markDropped(catalog, stream);
     for (const gap of gaps.sort((a, b) => a.fromSeq - b.fromSeq)) {
       if (catalog.gapReason(gap.streamId, gap.fromSeq) === 'recycled') catalog.addGap(gap);
     }

@@ -7,6 +7,7 @@
  * 3. Flush. From here the old checkpoints and the journal are no longer needed.
  * 4. Seal the kept blocks, in both slots. Empty the journal.
  * 5. Commit the catalog.
+ * 6. Give the catalog the tables' definitions, where the ring's are newer.
  */
 import type { Catalog } from '../catalog/catalog.js';
 import type { GapRow, OpenBlockRow, SealedBlockRow } from '../catalog/schema.js';
@@ -20,6 +21,7 @@ import { isZero } from '../format/struct.js';
 import { EMPTY_SUMMARY } from '../format/summary.js';
 import { Count, Pace } from '../live/control.js';
 import { Field, type LiveTable, State } from '../live/live-table.js';
+import { tableIdOf } from '../names.js';
 import type { Ring } from '../ring.js';
 import type { Damage } from '../types.js';
 import { formatSize } from '../units.js';
@@ -28,6 +30,7 @@ import { scanBlock } from './block-scan.js';
 import { loadCatalog, type RingIndex } from './catalog-loader.js';
 import { provenRound, readBlockHeaders, rebuildIndex } from './rebuild.js';
 import { StreamRows } from './stream-rows.js';
+import { restoreTables } from './table-rows.js';
 
 export interface RecoveryInput {
   directory: string;
@@ -73,6 +76,9 @@ class Recovery {
       this.#gaps.push({ streamId, fromSeq: firstSeq, toSeq: firstSeq + count, reason: 'damaged' });
     }
     const stored = new Map(index.streams.map((row) => [row.id, row]));
+    const tables = new Set(
+      this.#streams.all().flatMap((row) => (tableIdOf(row) === undefined ? [] : row.id)),
+    );
     catalog.commit(true, () => {
       catalog.store.put({
         id: 1,
@@ -90,7 +96,10 @@ class Recovery {
       catalog.openBlocks.remove();
       catalog.sealedBlocks.remove('block >= ?', presentBlocks);
       for (const row of sealed) catalog.sealedBlocks.put(row);
-      for (const gap of this.#gaps.sort((a, b) => a.fromSeq - b.fromSeq)) catalog.addGap(gap);
+      for (const gap of this.#gaps.sort((a, b) => a.fromSeq - b.fromSeq)) {
+        // A query cannot show a gap, so a table's loss stays an error until a repair records it.
+        if (!tables.has(gap.streamId)) catalog.addGap(gap);
+      }
     });
     for (const row of [...index.sealed, ...sealed])
       if (row.block < presentBlocks) publish(live, row);
@@ -204,7 +213,7 @@ export function recover(input: RecoveryInput): { catalog: Catalog; damage: Damag
   if (problem !== undefined) {
     const message =
       `The catalog cannot be used (${problem}), so its index is rebuilt from the ring. Check ` +
-      'the holds and policies, which only the catalog keeps.';
+      'the holds, policies and empty tables, which only the catalog keeps.';
     damage.push({ part: 'catalog', message });
   }
   if (presentBlocks < header.blockCount) {
@@ -218,6 +227,7 @@ export function recover(input: RecoveryInput): { catalog: Catalog; damage: Damag
     const written = header.epoch > 0 ? Math.max(presentBlocks, 1) : 1;
     const known = index ?? rebuildIndex(ring, written, receipt, catalog, hints);
     new Recovery(input, catalog, known, index === undefined).run();
+    restoreTables(catalog, ring, input.live);
     return { catalog, damage };
   } catch (error) {
     catalog.close();

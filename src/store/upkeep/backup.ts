@@ -93,6 +93,7 @@ function copyStore(
   const streams = new Map(
     source.streams.select().map((row) => [row.id, { ...row, nextSeq: ends.get(row.id) ?? 0 }]),
   );
+  const tables = source.tables.select();
   for (const { ref, count } of work) {
     const stream = streams.get(ref.streamId);
     if (stream) stream.nextSeq = Math.max(stream.nextSeq, ref.firstSeq + count);
@@ -136,6 +137,11 @@ function copyStore(
         for (const row of source.gaps.select()) catalog.gaps.put(row);
         for (const row of source.policies.select()) catalog.policies.put(row);
         for (const row of source.holds.select()) catalog.holds.put(row);
+        for (const row of source.databases.select()) catalog.databases.put(row);
+        // A table that was dropped meanwhile may have been copied in part, so it goes here too.
+        for (const row of tables) {
+          catalog.tables.put(source.tableWithId(row.id) ?? { ...row, dropped: 1 });
+        }
       });
     } finally {
       catalog.close();

@@ -29,6 +29,7 @@ import { MIN_TIME } from '../time.js';
 import type { Damage, ProgressOption, Report } from '../types.js';
 import { Rounds } from '../write/rounds.js';
 import { type BlockCheck, checkBlock, isSound } from './block-check.js';
+import { findTableLosses, ownersIn } from './table-check.js';
 import { describeDamage } from './verify.js';
 
 /** Every block's label states the block size, and the first one lies at a multiple of it. */
@@ -131,6 +132,21 @@ function mend(editor: BlockEditor, ref: BlockRef, check: BlockCheck): void {
   });
 }
 
+/** Queries pass over a gap once it is recorded. Blocks that no definition explains are erased. */
+function acceptTableLosses(ledger: Ledger, editor: BlockEditor): Damage[] {
+  const losses = findTableLosses(ledger.catalog, ledger.index);
+  for (const { stream, seqs } of losses) {
+    if (seqs) {
+      const gap = { streamId: stream.id, ...seqs, reason: 'damaged' as const };
+      ledger.commit({ work: (catalog) => catalog.addGap(gap) });
+    } else {
+      for (const ref of [...ledger.index.stream(stream.id).refs]) editor.eraseDropped(ref);
+      ledger.removeStream(stream);
+    }
+  }
+  return losses.map(({ damage }) => damage);
+}
+
 export function repair(directory: string, { onProgress }: ProgressOption): Report {
   requireStore(directory);
   const headerDamage = restoreHeader(directory);
@@ -148,17 +164,19 @@ export function repair(directory: string, { onProgress }: ProgressOption): Repor
     const ledger = new Ledger(catalog, index);
     const editor = new BlockEditor(ledger, new Rounds(ring, live, realDisk), () => undefined);
     const report: Report = { blocks: 0, frames: 0, damage: [...headerDamage, ...damage] };
+    const ownerOf = ownersIn(catalog);
     const refs = [...index.streams.values()].flatMap((stream) => stream.refs);
     for (const ref of refs) {
       const check = checkBlock(ref);
       report.frames += check?.frames ?? 0;
       if (check && !isSound(check)) {
-        report.damage.push(...describeDamage(ref, ledger.stream(ref.streamId), check));
+        report.damage.push(...describeDamage(ref, ownerOf(ledger.stream(ref.streamId)), check));
         mend(editor, ref, check);
       }
       report.blocks++;
       onProgress?.(report.blocks, refs.length);
     }
+    report.damage.push(...acceptTableLosses(ledger, editor));
     ledger.commit({}, true);
     return report;
   } finally {

@@ -2,18 +2,18 @@ import { toFlightrecError } from '../error.js';
 import { readHeaderCopies } from '../format/file-header.js';
 import { BlockIndex } from '../live/block-index.js';
 import type { BlockRef } from '../live/block-ref.js';
-import { describeStream, type StreamName } from '../names.js';
 import { describeSeqs } from '../read/gaps.js';
 import { openReadOnly, type ReadOnly } from '../recovery/open-read-only.js';
 import type { Damage, ProgressOption, Report } from '../types.js';
 import { type BlockCheck, checkBlock, isSound } from './block-check.js';
+import { findTableLosses, type Owner, ownersIn } from './table-check.js';
 
 /** How long a running writer gets to finish rewriting a header that looked damaged. */
 const SETTLE_MS = 50;
 
-export function describeDamage(ref: BlockRef, stream: StreamName, check: BlockCheck): Damage[] {
-  const where = { block: ref.number, database: stream.database, stream: stream.name };
-  const place = `Block ${ref.number} of ${describeStream(stream)}`;
+export function describeDamage(ref: BlockRef, owner: Owner, check: BlockCheck): Damage[] {
+  const where = { block: ref.number, ...owner.fields };
+  const place = `Block ${ref.number} of ${owner.text}`;
   const damage: Damage[] = [];
   if (!check.hasSoundHeader) {
     damage.push({ part: 'block', ...where, message: `${place} has a damaged header.` });
@@ -38,23 +38,24 @@ export function describeDamage(ref: BlockRef, stream: StreamName, check: BlockCh
   return damage;
 }
 
-function checkFiles({ ring, catalog, damage }: ReadOnly): Damage[] {
+function checkRing({ ring, damage }: ReadOnly): Damage[] {
   const found = [...damage];
   const { path } = ring.handle;
   if (readHeaderCopies(ring.head.bytes, path).includes(undefined)) {
     found.push({ part: 'ring', message: `One of the two headers of ${path} is damaged.` });
   }
+  return found;
+}
+
+function checkCatalog({ catalog }: ReadOnly): Damage[] {
   try {
     catalog.check();
     for (const table of [catalog.store, catalog.streams, catalog.sealedBlocks, catalog.openBlocks])
       table.select();
+    return [];
   } catch (error) {
-    found.push({
-      part: 'catalog',
-      message: `The catalog is damaged (${(error as Error).message}).`,
-    });
+    return [{ part: 'catalog', message: `The catalog is damaged (${(error as Error).message}).` }];
   }
-  return found;
 }
 
 /** What a live writer was changing at that moment is no damage, so damage must show twice. */
@@ -73,8 +74,10 @@ function checkSettled(index: BlockIndex, ref: BlockRef, isShared: boolean): Bloc
 function verifyAttached(store: ReadOnly, { onProgress }: ProgressOption): Report {
   const index = new BlockIndex(store.ring, store.live);
   index.refresh();
-  const report: Report = { blocks: 0, frames: 0, damage: checkFiles(store) };
+  const catalogDamage = checkCatalog(store);
+  const report: Report = { blocks: 0, frames: 0, damage: [...checkRing(store), ...catalogDamage] };
   const names = new Map(store.catalog.streams.salvage().map((row) => [row.id, row]));
+  const ownerOf = ownersIn(store.catalog);
   const refs = [...index.streams.values()].flatMap((stream) => stream.refs);
   for (const [done, ref] of refs.entries()) {
     const check = checkSettled(index, ref, store.hasWriter);
@@ -82,10 +85,12 @@ function verifyAttached(store: ReadOnly, { onProgress }: ProgressOption): Report
       const stream = names.get(ref.streamId) ?? { database: '?', name: '?' };
       report.blocks++;
       report.frames += check.frames;
-      report.damage.push(...describeDamage(ref, stream, check));
+      report.damage.push(...describeDamage(ref, ownerOf(stream), check));
     }
     onProgress?.(done + 1, refs.length);
   }
+  if (catalogDamage.length > 0) return report;
+  report.damage.push(...findTableLosses(store.catalog, index).map(({ damage }) => damage));
   return report;
 }
 

@@ -28,6 +28,8 @@ export interface Lease extends StreamName {
   nextSeq: number;
   /** The stream's open block, if it has one to go on in. */
   block: number | undefined;
+  /** The bytes that are free in that block. */
+  room: number;
   lastTime: bigint | null;
 }
 

@@ -1,0 +1,161 @@
+import type { Background } from '../store/background/messages.js';
+import { checkNameForTable, droppedTable, existingTable } from '../store/catalog/namespace.js';
+import { FlightrecError } from '../store/error.js';
+import { describeStream, type StreamName } from '../store/names.js';
+import type { StoreView } from '../store/read/store-view.js';
+import { findTable, toTableRow } from '../table/catalog.js';
+import { checkKeyClaim, type KeyClaim } from '../table/shape.js';
+import type { TableDefinition } from '../table/types.js';
+import type { WritePlan, WritePlanner, WriteRequest } from '../table/write-plan.js';
+import type { Progress } from './recorder.js';
+import { type FeedHost, type RowSource, TableFeed } from './table-feed.js';
+
+/**
+ * How long a table keeps its writer after its last sender. A request that follows within this time
+ * needs no lease, and adds to the same segment.
+ */
+const LINGER_MS = 30_000;
+
+/** What a sender's first batch does, by whether the table exists. */
+export interface SenderMode {
+  ifAbsent: 'create' | 'fail';
+  ifPresent: 'append' | 'fail' | 'replace';
+  /** Whether a table that the sender makes must have a time column. */
+  needsTime: boolean;
+}
+
+export const APPEND: SenderMode = { ifAbsent: 'create', ifPresent: 'append', needsTime: true };
+
+/** A sender, as its table sees it. */
+export interface Member extends RowSource, Readonly<Progress> {
+  abandon(): Promise<void>;
+}
+
+export interface TableHost extends FeedHost {
+  view: StoreView;
+  background: Background;
+  planner: WritePlanner;
+}
+
+/**
+ * One name, for as long as it is in use, and the table that has it, if one does. Whatever depends
+ * on the definition, or changes it, takes a turn here. No turn waits for space, so a table whose
+ * senders are waiting can still be dropped.
+ */
+export class OpenTable {
+  readonly senders = new Set<Member>();
+  readonly feed: TableFeed;
+  #table: TableDefinition | undefined;
+  #lastTurn: Promise<unknown> = Promise.resolve();
+  #turns = 0;
+  /** Whether the feed may have a writer. */
+  #isFeeding = false;
+  #linger: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly host: TableHost,
+    readonly name: StreamName,
+    private readonly onUnused: () => void,
+  ) {
+    this.#table = findTable(host.view, name);
+    this.feed = new TableFeed(host, (error) => this.#failSenders(error));
+  }
+
+  get table(): TableDefinition | undefined {
+    return this.#table;
+  }
+
+  inTurn<T>(work: () => Promise<T>): Promise<T> {
+    this.#turns++;
+    const result = this.#lastTurn.then(work).finally(() => {
+      this.#turns--;
+      this.checkUse();
+    });
+    this.#lastTurn = result.catch(() => undefined);
+    return result;
+  }
+
+  /** Starts the wait for the next sender, or lets the name go if there is nothing to keep. */
+  checkUse(): void {
+    if (this.#isInUse()) return;
+    clearTimeout(this.#linger);
+    if (!this.#isFeeding) this.onUnused();
+    else {
+      this.#linger = setTimeout(() => {
+        if (!this.#isInUse()) this.release().catch(() => undefined);
+      }, LINGER_MS).unref();
+    }
+  }
+
+  /** Flushes, and closes the table's writer. Senders stay open, and their next rows open another. */
+  release(): Promise<void> {
+    return this.inTurn(() => this.#releaseFeed());
+  }
+
+  /** Throws what a sender's first batch would meet, whatever its columns. */
+  checkOpening(mode: SenderMode, claim: KeyClaim): void {
+    const table = this.#target(mode);
+    if (table) checkKeyClaim(table, claim);
+  }
+
+  /** Changes nothing. */
+  plan(request: WriteRequest, mode: SenderMode): WritePlan {
+    return this.host.planner.plan(this.name, this.#target(mode), request);
+  }
+
+  /** In a turn: makes `table` the table of this name. `sender` outlives a table that it replaces. */
+  async define(table: TableDefinition, sender?: RowSource): Promise<void> {
+    const [before, row] = [this.#table, toTableRow(table)];
+    if (before?.id === table.id) await this.host.background.ask('growTable', row);
+    else await this.host.background.ask('createTable', row, before?.id);
+    this.#table = table;
+    if (before && before.id !== table.id) await this.#clearAway(sender);
+  }
+
+  /** In a turn, after `define` if the plan calls for that. */
+  send(sender: RowSource, plan: WritePlan): void {
+    this.#isFeeding = true;
+    this.feed.push(sender, plan);
+  }
+
+  /** In a turn, once the catalog has the table's drop. */
+  async forget(): Promise<void> {
+    this.#table = undefined;
+    await this.#clearAway();
+  }
+
+  #isInUse(): boolean {
+    return this.senders.size + this.#turns > 0;
+  }
+
+  /** The table that a write adds to. Undefined if it makes one. */
+  #target({ ifAbsent, ifPresent }: SenderMode): TableDefinition | undefined {
+    if (this.#table) {
+      if (ifPresent === 'fail') throw existingTable(this.name);
+      return ifPresent === 'append' ? this.#table : undefined;
+    }
+    this.host.view.query((catalog) => checkNameForTable(catalog, this.name));
+    if (ifAbsent === 'create') return undefined;
+    throw new FlightrecError(
+      'NOT_FOUND',
+      `There is no table ${describeStream(this.name)}. Create it first.`,
+    );
+  }
+
+  async #clearAway(survivor?: RowSource): Promise<void> {
+    this.#failSenders(droppedTable(this.name), survivor);
+    // The drop stands whatever happens here, and the keeper goes on with the erasing by itself.
+    await this.#releaseFeed().catch(() => undefined);
+    await this.host.background.ask('eraseDropped').catch(() => undefined);
+    this.host.space.wake();
+  }
+
+  async #releaseFeed(): Promise<void> {
+    this.#isFeeding = false;
+    await this.feed.release();
+  }
+
+  #failSenders(error: FlightrecError, survivor?: RowSource): void {
+    for (const sender of this.senders) if (sender !== survivor) sender.fail(error);
+  }
+}

@@ -1,0 +1,160 @@
+import type { Batch } from '../arrow/types.js';
+import { existingTable } from '../store/catalog/namespace.js';
+import type { Engine } from '../store/engine.js';
+import { FlightrecError } from '../store/error.js';
+import { checkDatabase, checkTableName, type StreamName, streamKey } from '../store/names.js';
+import type { ColumnLimits } from '../table/column-rules.js';
+import { checkKey } from '../table/key.js';
+import type { KeyClaim, ShapeRequest } from '../table/shape.js';
+import { WritePlanner } from '../table/write-plan.js';
+import { APPEND, OpenTable, type TableHost } from './open-table.js';
+import { type SenderOpening, TableSender } from './table-sender.js';
+import { TableSpace } from './table-space.js';
+import type { Writers } from './writers.js';
+
+export type { SenderMode } from './open-table.js';
+export type { SenderOpening, TableSender } from './table-sender.js';
+
+/**
+ * Every change to tables, for all doors. A write goes from its `TableSender` through its name's
+ * `OpenTable`, which checks it and commits a new shape, to that one's `TableFeed`, which orders it,
+ * waits in `TableSpace` if it must, and hands it to a shard.
+ */
+export class Tables {
+  readonly space: TableSpace;
+  readonly #host: TableHost;
+  readonly #open = new Map<string, OpenTable>();
+  readonly #databaseChanges = new Set<Promise<unknown>>();
+  #isClosed = false;
+
+  constructor(engine: Engine, writers: Writers, limits: ColumnLimits) {
+    const { background, writable } = engine.writing;
+    const { blockSize } = writable.ring;
+    const space = (this.space = new TableSpace(background, (obstacle) => {
+      queueMicrotask(() => engine.warn(`Writes to tables are waiting for space. ${obstacle}`));
+    }));
+    const planner = new WritePlanner(limits, blockSize);
+    this.#host = { view: engine.view, background, writers, space, planner, blockSize };
+  }
+
+  get senderCount(): number {
+    let count = 0;
+    for (const { senders } of this.#open.values()) count += senders.size;
+    return count;
+  }
+
+  sender(name: StreamName, opening: SenderOpening = {}): Promise<TableSender> {
+    return new Promise((resolve) => resolve(this.openSender(name, opening)));
+  }
+
+  /** As `sender`, at once. It costs no more than a look at the catalog. */
+  openSender(name: StreamName, opening: SenderOpening): TableSender {
+    const key = checkKey(opening.key);
+    return this.#use(name, (open) => new TableSender(open, { ...opening, key }));
+  }
+
+  /** Throws what an append of this batch would be refused with. */
+  check(name: StreamName, batch: Batch, claim: KeyClaim = {}): void {
+    this.#use(name, (open) => open.plan({ ...claim, batch, needsTime: true }, APPEND));
+  }
+
+  /** False if a table was there and is kept. */
+  async create(
+    name: StreamName,
+    shape: ShapeRequest,
+    ifPresent: 'fail' | 'keep' | 'replace',
+  ): Promise<boolean> {
+    return this.#inTurn(name, async (open) => {
+      if (open.table && ifPresent === 'keep') return false;
+      if (open.table && ifPresent === 'fail') throw existingTable(name);
+      await open.define(this.#host.planner.newTable(name, shape));
+      return true;
+    });
+  }
+
+  /** False if there is no such table. Otherwise it resolves once the table's blocks are erased. */
+  async drop(name: StreamName): Promise<boolean> {
+    return this.#inTurn(name, async (open) => {
+      if (!open.table) return false;
+      await this.#host.background.ask('dropTable', open.table.id);
+      await open.forget();
+      return true;
+    });
+  }
+
+  /** False if it existed. */
+  async createDatabase(database: string): Promise<boolean> {
+    this.#checkOpen();
+    return this.#host.background.ask('createDatabase', checkDatabase(database));
+  }
+
+  /** False if it did not exist. */
+  async dropDatabase(database: string, cascade: boolean): Promise<boolean> {
+    this.#checkOpen();
+    const change = this.#dropDatabase(checkDatabase(database), cascade);
+    this.#databaseChanges.add(change);
+    return change.finally(() => this.#databaseChanges.delete(change));
+  }
+
+  /**
+   * Stores what senders have appended, except for rows that would have to wait for space. Resolves
+   * to the first error, if a table could not be flushed.
+   */
+  async close(): Promise<PromiseRejectedResult | undefined> {
+    this.#isClosed = true;
+    this.space.close();
+    const tables = [...this.#open.values()];
+    const senders = tables.flatMap((open) => [...open.senders]);
+    const [flushes] = await Promise.all([
+      Promise.allSettled(senders.map((sender) => sender.abandon())),
+      Promise.allSettled(this.#databaseChanges),
+    ]);
+    const releases = await Promise.allSettled(tables.map((open) => open.release()));
+    // Rows that were never written are for their own append to report.
+    const lost = flushes.filter((_, at) => senders[at].durable < senders[at].written);
+    return [...lost, ...releases].find((result) => result.status === 'rejected');
+  }
+
+  async #dropDatabase(database: string, cascade: boolean): Promise<boolean> {
+    const dropped = await this.#host.background.ask('dropDatabase', database, cascade);
+    if (!dropped) return false;
+    const inUse = [...this.#open.values()].filter(({ name }) => name.database === database);
+    await Promise.all(
+      inUse.map((open) =>
+        open.inTurn(async () => {
+          if (open.table && dropped.tableIds.includes(open.table.id)) await open.forget();
+        }),
+      ),
+    );
+    await this.#host.background.ask('eraseDropped');
+    this.space.wake();
+    return true;
+  }
+
+  #checkOpen(): void {
+    if (this.#isClosed) throw new FlightrecError('FAILED_PRECONDITION', 'The store is closed.');
+  }
+
+  #inTurn<T>(name: StreamName, work: (open: OpenTable) => Promise<T>): Promise<T> {
+    return this.#use(name, (open) => open.inTurn(() => work(open)));
+  }
+
+  /** The name stays open afterwards only if `work` has given it a sender or a turn. */
+  #use<T>({ name, database }: StreamName, work: (open: OpenTable) => T): T {
+    this.#checkOpen();
+    const checked = checkTableName(name, database);
+    const key = streamKey(checked);
+    let open = this.#open.get(key);
+    if (!open) {
+      const made = new OpenTable(this.#host, checked, () => {
+        if (this.#open.get(key) === made) this.#open.delete(key);
+      });
+      this.#open.set(key, (open = made));
+    }
+    try {
+      return work(open);
+    } finally {
+      open.checkUse();
+    }
+  }
+}

@@ -8,6 +8,7 @@ import tseslint from 'typescript-eslint';
 const LAYERS = [
   'store',
   'arrow',
+  'formats',
   'table',
   'sql',
   'shard',

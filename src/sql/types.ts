@@ -42,3 +42,14 @@ export interface Relation {
   /** The columns that tell rows apart, with the time column. Empty if rows may repeat. */
   primaryKey: string[];
 }
+
+export interface SqlLimits {
+  queryTimeoutMs: number;
+  /** Bytes, for all running queries together. */
+  queryMemory: number;
+  maxQueries: number;
+  maxSqlSize: number;
+}
+
+/** The dialect's words, for editors. */
+export type Keywords = Record<'keywords' | 'numeric' | 'string' | 'system' | 'datetime', string[]>;

@@ -1,0 +1,153 @@
+/** One statement's connection to DuckDB, and the scans that it reads through. */
+import {
+  type DuckDBConnection,
+  type DuckDBPreparedStatement,
+  ResultReturnType,
+} from '@duckdb/node-api';
+import type { DuckDBValue } from '@duckdb/node-api';
+import type { Batch, Field } from '../../arrow/types.js';
+import { FlightrecError } from '../../store/error.js';
+import type { SqlLimits } from '../types.js';
+import { fromDuckDb } from './errors.js';
+import { readChunk } from './from-vectors.js';
+import { offerScan, type Scan, withdrawScan } from './scan-function.js';
+import { fromDuckType } from './types.js';
+
+/** DuckDB forgets an interrupt that comes just before a query starts, so it is repeated. */
+const INTERRUPT_EVERY_MS = 10;
+
+/** A query that is bound, and has not started. */
+export interface Prepared {
+  fields: Field[];
+  batches(): AsyncIterable<Batch> | Iterable<Batch>;
+}
+
+export class Session {
+  readonly #scans: number[] = [];
+  readonly #statements: DuckDBPreparedStatement[] = [];
+  /** DuckDB passes on only the text of a scan's error. */
+  #scanFailure: unknown;
+  #isBusy = false;
+
+  constructor(
+    private readonly connection: DuckDBConnection,
+    private readonly limits: SqlLimits,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** For SQL of our own, with small results. */
+  rows(sql: string, values?: DuckDBValue[]): Promise<DuckDBValue[][]> {
+    return this.#call(async () => (await this.connection.runAndReadAll(sql, values)).getRows());
+  }
+
+  /** Returns the SQL of a query that reads it. */
+  offer(scan: Omit<Scan, 'onFailure'>): string {
+    const { id, sql } = offerScan({ ...scan, onFailure: (error) => (this.#scanFailure ??= error) });
+    this.#scans.push(id);
+    return sql;
+  }
+
+  /** Makes `now()` the same from here on. */
+  async stopClock(): Promise<void> {
+    await this.#reset();
+    await this.rows('BEGIN');
+    this.#isBusy = true;
+  }
+
+  /** It lasts until the session is closed. */
+  async statement(sql: string): Promise<DuckDBPreparedStatement> {
+    const statement = await this.#call(() => this.connection.prepare(sql));
+    this.#statements.push(statement);
+    return statement;
+  }
+
+  async prepare(sql: string): Promise<Prepared> {
+    const statement = await this.statement(sql);
+    const fields = fieldsOf(statement);
+    return { fields, batches: () => this.#stream(statement, fields, sql) };
+  }
+
+  /** Ends what the last query left behind. The session can then take another. */
+  async clear(): Promise<void> {
+    await this.#reset();
+    for (const statement of this.#statements.splice(0)) statement.destroySync();
+    for (const id of this.#scans.splice(0)) withdrawScan(id);
+  }
+
+  /** Rejects if DuckDB has given itself up. */
+  async checkHealth(): Promise<void> {
+    await this.#reset();
+    await this.connection.run('SELECT 1');
+  }
+
+  async close(): Promise<void> {
+    await this.clear();
+    this.connection.disconnectSync();
+  }
+
+  /** Any statement ends an unfinished one, whose memory would otherwise wait for the collector. */
+  async #reset(): Promise<void> {
+    if (this.#isBusy) await this.connection.run('ROLLBACK').catch(() => undefined);
+    this.#isBusy = false;
+  }
+
+  async *#stream(
+    statement: DuckDBPreparedStatement,
+    fields: Field[],
+    sql: string,
+  ): AsyncGenerator<Batch, void> {
+    const wasBusy = this.#isBusy;
+    this.#isBusy = true;
+    const result = await this.#call(() => statement.stream());
+    const types = result.columnTypes();
+    for (;;) {
+      const chunk = await this.#call(() => result.fetchChunk());
+      if (!chunk?.rowCount) break;
+      yield readChunk(chunk, types, fields);
+    }
+    if (result.returnType === ResultReturnType.INVALID) await this.#explainFailure(sql);
+    this.#isBusy = wasBusy;
+  }
+
+  /**
+   * In DuckDB's Node binding a stream that fails just ends, and keeps the reason to itself. So the
+   * query runs once more, with its rows thrown away, to meet the same error where it is told.
+   */
+  async #explainFailure(sql: string): Promise<never> {
+    await this.#reset();
+    await this.rows(`EXPLAIN ANALYZE ${sql}`);
+    throw new FlightrecError('UNAVAILABLE', 'The query failed before its end. Run it again.');
+  }
+
+  async #call<T>(work: () => Promise<T>): Promise<T> {
+    const { signal, connection } = this;
+    let timer: NodeJS.Timeout | undefined;
+    const interrupt = (): void => {
+      connection.interrupt();
+      timer = setTimeout(interrupt, INTERRUPT_EVERY_MS);
+    };
+    this.#throwIfStopped();
+    signal.addEventListener('abort', interrupt);
+    try {
+      return await work();
+    } catch (error) {
+      this.#throwIfStopped();
+      throw fromDuckDb(error, this.limits.queryMemory);
+    } finally {
+      signal.removeEventListener('abort', interrupt);
+      clearTimeout(timer);
+    }
+  }
+
+  #throwIfStopped(): void {
+    this.signal.throwIfAborted();
+    if (this.#scanFailure) throw this.#scanFailure as Error;
+  }
+}
+
+export function fieldsOf(statement: DuckDBPreparedStatement): Field[] {
+  return Array.from({ length: statement.columnCount }, (_, at) => ({
+    name: statement.columnName(at),
+    type: fromDuckType(statement.columnType(at)),
+  }));
+}

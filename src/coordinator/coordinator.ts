@@ -24,6 +24,7 @@ import { LIMIT_KEYS, type LimitOptions, type Limits, parseLimits } from './limit
 import { Readers } from './readers.js';
 import type * as R from './recorder.js';
 import type { ShardWriter } from './shard-writer.js';
+import { Statements } from './statements.js';
 import { describeTables } from './table-info.js';
 import { parseTableWriter, parseWrite } from './table-requests.js';
 import { openTableWriter, writeTable } from './table-writer.js';
@@ -43,6 +44,8 @@ export const COORDINATOR_OPTION_KEYS = [...STORE_OPTION_KEYS, 'maxShards', ...LI
 export class Coordinator implements R.Recorder {
   /** @internal */
   readonly limits: Limits;
+  /** @internal */
+  readonly statements: Statements;
   readonly #engine: Engine;
   readonly #readers: Readers;
   readonly #writers: Writers | undefined;
@@ -61,6 +64,7 @@ export class Coordinator implements R.Recorder {
     const engine = (this.#engine = new Engine(directory, storeOptions, seams));
     this.#readers = new Readers(engine.view, !engine.isWritable);
     this.#tasks = new TaskPool(engine.directory);
+    this.statements = new Statements(engine, this.limits, () => this.tableSet);
     if (!engine.isWritable) return;
     this.#writers = new Writers(engine, this.#readers, maxShards, this.#offerSpace);
     this.#tables = new Tables(engine, this.#writers, this.limits);
@@ -83,8 +87,8 @@ export class Coordinator implements R.Recorder {
 
   /** @internal */
   get tableSet(): Tables {
-    if (this.#tables) return this.#tables;
     this.#checkOpen();
+    if (this.#tables) return this.#tables;
     throw readOnly();
   }
 
@@ -130,6 +134,10 @@ export class Coordinator implements R.Recorder {
 
   tables(options: T.DatabaseOption = {}): Promise<R.TableInfo[]> {
     return this.#look((view) => describeTables(view, requests.parseDatabase(options)));
+  }
+
+  sql(statement: string, options?: R.SqlOptions): Promise<R.SqlResult> {
+    return this.statements.sql(statement, options);
   }
 
   async delete(stream: string, options: T.RangeOptions): Promise<number> {
@@ -207,6 +215,7 @@ export class Coordinator implements R.Recorder {
 
   async #close(): Promise<void> {
     const engine = this.#engine;
+    await this.statements.close();
     const failures = [await this.#tables?.close(), await this.#writers?.close()];
     this.#readers.close();
     await this.#tasks.close();

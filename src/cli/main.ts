@@ -9,6 +9,7 @@ import { addBackup, addRepair, addResize, addVerify } from './commands/maintenan
 import { addPolicy } from './commands/policy.js';
 import { addPut } from './commands/put.js';
 import { addServe } from './commands/serve.js';
+import { addSql } from './commands/sql.js';
 import { examples } from './declare.js';
 import { describeFailure, EXIT_FAILURE, EXIT_USAGE } from './failure.js';
 import { notify } from './output.js';
@@ -31,7 +32,7 @@ function argumentsOf(command: Command): string {
 program.commandsGroup('Record and replay:');
 for (const add of [addServe, addPut, addGet, addTail]) add(program);
 program.commandsGroup('Inspect:');
-for (const add of [addStreams, addSegments, addStats]) add(program);
+for (const add of [addSql, addStreams, addSegments, addStats]) add(program);
 program.commandsGroup('Choose what is kept:');
 for (const add of [addHold, addPolicy, addDelete]) add(program);
 program.commandsGroup('Maintain:');
@@ -41,6 +42,7 @@ program.commandsGroup('Help:').helpCommand('help [command]', "show a command's o
 examples(program, [
   'echo hello | flightrec put notes',
   'flightrec get notes',
+  'flightrec sql "SELECT time, size FROM notes"',
   'flightrec serve --size 10GiB',
   'flightrec tail notes --url grpc://127.0.0.1:8815',
 ]);

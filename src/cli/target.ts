@@ -1,6 +1,7 @@
 /** Opens what a command works on: a server, or a store's folder. */
 import type { Command } from 'commander';
 import type { Coordinator } from '../coordinator/coordinator.js';
+import { LIMIT_KEYS } from '../coordinator/limits.js';
 import type { Client } from '../flight/client.js';
 import { urlOf } from '../server/address.js';
 import { loadConfiguration } from '../server/configuration.js';
@@ -35,7 +36,10 @@ async function openFolder(target: Target, access: Access): Promise<Coordinator> 
   }
   const { Coordinator } = await import('../coordinator/coordinator.js');
   const onWarning = (message: string): void => notify(describeFailure(message));
-  const options = access === 'read' ? { readOnly: true } : pick(target, WRITING_KEYS);
+  const options =
+    access === 'read'
+      ? { ...pick(target, LIMIT_KEYS), readOnly: true }
+      : pick(target, WRITING_KEYS);
   try {
     return await Coordinator.open(data, { ...options, onWarning });
   } catch (error) {
@@ -59,15 +63,17 @@ async function openServer(url: string): Promise<Client> {
   return new Client(url);
 }
 
+export function openRecorder(target: Target, access: Access): Promise<Coordinator | Client> {
+  return target.url === undefined ? openFolder(target, access) : openServer(target.url);
+}
+
 /** Runs `work`, and closes the recorder however that ends. */
 export async function withRecorder<T>(
   target: Target,
   access: Access,
   work: (recorder: Coordinator | Client) => Promise<T>,
 ): Promise<T> {
-  const { url } = target;
-  const recorder = await (url === undefined ? openFolder(target, access) : openServer(url));
-  return closing(recorder, work);
+  return closing(await openRecorder(target, access), work);
 }
 
 /** When both fail, the failure of `work` is the cause, and is the one that is thrown. */

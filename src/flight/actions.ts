@@ -1,10 +1,10 @@
-/** DoAction and ListActions. An action takes one JSON object and returns one. */
+/** DoAction and ListActions. Each of flightrec's own takes one JSON object and returns one. */
 import { join } from 'node:path';
-import type { Coordinator } from '../coordinator/coordinator.js';
 import { FlightrecError, invalid, show } from '../store/error.js';
 import { parsePolicyChange } from '../store/requests.js';
 import type { HoldOptions, PolicyScope, Size } from '../store/types.js';
 import type { Call } from './call.js';
+import type { Context } from './context.js';
 import {
   checkByWireName,
   encodeJson,
@@ -13,11 +13,7 @@ import {
   required,
   withoutNulls,
 } from './json.js';
-
-export interface ActionContext {
-  coordinator: Coordinator;
-  backupDirectory: string;
-}
+import { PROTOCOL_ACTIONS } from './sql/actions.js';
 
 /** The values are as the client sent them. The coordinator checks each one. */
 type Body = JsonObject & { stream: string };
@@ -28,7 +24,7 @@ interface Action {
   optional?: string[];
   /** Whether null reaches the coordinator. Otherwise it is the same as leaving the key out. */
   keepsNulls?: boolean;
-  run(body: Body, context: ActionContext): Promise<object>;
+  run(body: Body, context: Context): Promise<object>;
 }
 
 /** One plain file name on every system, so that a request can never lead out of the directory. */
@@ -93,7 +89,7 @@ const ACTIONS: Record<string, Action> = {
     },
   },
   stats: {
-    does: 'Reports health, space, rates, shards and how far back each stream reaches',
+    does: 'Reports health, space, rates, shards and how far back each stream and table reaches',
     run: (_, { coordinator }) => coordinator.stats(),
   },
   resize: {
@@ -113,12 +109,18 @@ const ACTIONS: Record<string, Action> = {
   },
 };
 
-export async function doAction(call: Call<'DoAction'>, context: ActionContext): Promise<void> {
+export async function doAction(call: Call<'DoAction'>, context: Context): Promise<void> {
   const { type = '', body: bytes } = call.request();
+  if (Object.hasOwn(PROTOCOL_ACTIONS, type)) {
+    const body = await PROTOCOL_ACTIONS[type].run(bytes, call, context);
+    if (body) await call.send({ body });
+    return;
+  }
   if (!Object.hasOwn(ACTIONS, type)) {
     throw new FlightrecError(
       'UNIMPLEMENTED',
-      `There is no action ${show(type)}. The actions are ${Object.keys(ACTIONS).join(', ')}.`,
+      `There is no action ${show(type)}. The actions are ${Object.keys(ACTIONS).join(', ')}, and ` +
+        "Flight SQL's.",
     );
   }
   const action = ACTIONS[type];
@@ -136,5 +138,8 @@ export async function listActions(call: Call<'ListActions'>): Promise<void> {
   for (const [type, { does, required = [], optional = [] }] of Object.entries(ACTIONS)) {
     const keys = [...required, ...optional.map((key) => `[${key}]`)].join(', ');
     await call.send({ type, description: keys ? `${does}. JSON keys: ${keys}.` : `${does}.` });
+  }
+  for (const [type, { does }] of Object.entries(PROTOCOL_ACTIONS)) {
+    if (does) await call.send({ type, description: `${does}. Its body is Flight SQL's.` });
   }
 }

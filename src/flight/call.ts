@@ -1,10 +1,12 @@
 /** One call to the server, as its handler sees it: requests in, responses out, and a way to end. */
 import type { Readable, Writable } from 'node:stream';
 import { Metadata, type ServerUnaryCall } from '@grpc/grpc-js';
-import { FlightrecError, invalid } from '../store/error.js';
+import { FlightrecError, invalid, show } from '../store/error.js';
 import {
   type CallName,
   DATABASE_HEADERS,
+  type Kind,
+  KIND_HEADER,
   methodOf,
   type RequestOf,
   type ResponseOf,
@@ -13,6 +15,9 @@ import { toStatus } from './status.js';
 
 /** grpc-js gives every kind of call this shape, though only some can be read. */
 export type GrpcCall = ServerUnaryCall<Buffer, unknown> & Readable & Writable;
+
+/** What every kind of call has. */
+export type AnyCall = Pick<Call, 'signal' | 'database' | 'kind' | 'header' | 'sendHeaders'>;
 
 export class Call<Name extends CallName = CallName> {
   readonly name: Name;
@@ -40,10 +45,19 @@ export class Call<Name extends CallName = CallName> {
 
   /** The database that the headers name. */
   get database(): string | undefined {
-    const { metadata } = this.#grpc;
-    return DATABASE_HEADERS.flatMap((header) => metadata.get(header))
-      .at(0)
-      ?.toString();
+    return DATABASE_HEADERS.flatMap((name) => this.header(name)).at(0);
+  }
+
+  /** What the headers say that a name must be. */
+  get kind(): Kind | undefined {
+    const kind = this.header(KIND_HEADER).at(0);
+    if (kind === undefined || kind === 'stream' || kind === 'table') return kind;
+    throw invalid(`The header ${KIND_HEADER} must be stream or table, not ${show(kind)}.`);
+  }
+
+  /** Every value of a request header. */
+  header(name: string): string[] {
+    return this.#grpc.metadata.get(name).map(String);
   }
 
   /** The first reason counts. */
@@ -68,7 +82,7 @@ export class Call<Name extends CallName = CallName> {
     }
   }
 
-  sendHeaders(headers: Record<string, number | bigint | null>): void {
+  sendHeaders(headers: Record<string, string | number | bigint | null>): void {
     const metadata = new Metadata();
     for (const [key, value] of Object.entries(headers)) {
       if (value !== null) metadata.set(key, String(value));

@@ -2,13 +2,17 @@
 import {
   Client as GrpcClient,
   type ClientDuplexStream,
+  type ClientReadableStream,
   credentials,
+  Metadata,
   type ServiceError,
 } from '@grpc/grpc-js';
 import { FlightrecError, toFlightrecError } from '../store/error.js';
 import {
   type CallName,
   type FlightData,
+  type Kind,
+  KIND_HEADER,
   methodOf,
   orSerialized,
   type RequestOf,
@@ -40,6 +44,21 @@ const CHANNEL_OPTIONS = {
 const TRANSPORT_FAILURE =
   /^(No connection established|Name resolution failed|Connection dropped|Call cancelled|Received RST_STREAM|Write error|(read|write) E)/;
 
+export interface CallOptions {
+  signal?: AbortSignal;
+  /** What the call's name must be. */
+  kind?: Kind;
+  /** For a request that has no place of its own for it. */
+  database?: string;
+}
+
+function headersOf({ kind, database }: CallOptions): Metadata {
+  const headers = new Metadata();
+  if (kind) headers.set(KIND_HEADER, kind);
+  if (database) headers.set('database', database);
+  return headers;
+}
+
 export class Channel {
   readonly #url: string;
   readonly #client: GrpcClient;
@@ -53,50 +72,46 @@ export class Channel {
   }
 
   /** Makes a call with one request. Leaving the loop early cancels it. */
-  async *responses<Name extends Exclude<CallName, 'DoPut'>>(
+  responses<Name extends Exclude<CallName, 'DoPut' | 'DoExchange' | 'Handshake'>>(
     name: Name,
     request: RequestOf<Name>,
-    signal?: AbortSignal,
+    options: CallOptions = {},
   ): AsyncGenerator<ResponseOf<Name>, void> {
     const { path, requestSerialize, responseDeserialize } = methodOf(name);
-    const call = this.#client.makeServerStreamRequest(
-      path,
-      requestSerialize,
-      responseDeserialize,
-      request,
-    );
-    // The status of a cancelled call arrives as an error event, after the loop has stopped listening.
-    call.on('error', () => undefined);
-    const stopped: { reason?: FlightrecError } = {};
-    const stop = (reason: FlightrecError): void => {
-      stopped.reason ??= reason;
-      call.cancel();
-    };
-    const onAbort = (): void => stop(new FlightrecError('CANCELLED', 'The read was cancelled.'));
-    this.#reads.add(stop);
-    signal?.addEventListener('abort', onAbort);
-    if (signal?.aborted) onAbort();
-    try {
-      for await (const response of call) {
-        if (stopped.reason) break;
-        yield response as ResponseOf<Name>;
-      }
-    } catch (error) {
-      stopped.reason ??= this.explain(error);
-    } finally {
-      this.#reads.delete(stop);
-      signal?.removeEventListener('abort', onAbort);
-      call.cancel();
-    }
-    if (stopped.reason) throw stopped.reason;
+    const start = (): ClientReadableStream<ResponseOf<Name>> =>
+      this.#client.makeServerStreamRequest(
+        path,
+        requestSerialize,
+        responseDeserialize,
+        request,
+        headersOf(options),
+      );
+    return this.#read(start, options.signal);
   }
 
-  put(): PutCall {
+  /** As `responses`, for a DoExchange whose requests are all known. */
+  exchange(requests: FlightData[], options: CallOptions): AsyncGenerator<FlightData, void> {
+    const { path, requestSerialize, responseDeserialize } = methodOf('DoExchange');
+    const start = (): ClientReadableStream<FlightData> => {
+      const call = this.#client.makeBidiStreamRequest(
+        path,
+        requestSerialize,
+        responseDeserialize,
+        headersOf(options),
+      );
+      for (const request of requests) call.write(request);
+      return call.end();
+    };
+    return this.#read(start, options.signal);
+  }
+
+  put(kind: Kind): PutCall {
     const { path, requestSerialize, responseDeserialize } = methodOf('DoPut');
     return this.#client.makeBidiStreamRequest(
       path,
       orSerialized(requestSerialize),
       responseDeserialize,
+      headersOf({ kind }),
     );
   }
 
@@ -116,5 +131,36 @@ export class Channel {
   close(reason: FlightrecError): void {
     for (const stop of this.#reads) stop(reason);
     this.#client.close();
+  }
+
+  async *#read<Response>(
+    start: () => ClientReadableStream<Response>,
+    signal: AbortSignal | undefined,
+  ): AsyncGenerator<Response, void> {
+    const call = start();
+    // The status of a cancelled call arrives as an error event, after the loop has stopped listening.
+    call.on('error', () => undefined);
+    const stopped: { reason?: FlightrecError } = {};
+    const stop = (reason: FlightrecError): void => {
+      stopped.reason ??= reason;
+      call.cancel();
+    };
+    const onAbort = (): void => stop(new FlightrecError('CANCELLED', 'The read was cancelled.'));
+    this.#reads.add(stop);
+    signal?.addEventListener('abort', onAbort);
+    if (signal?.aborted) onAbort();
+    try {
+      for await (const response of call) {
+        if (stopped.reason) break;
+        yield response as Response;
+      }
+    } catch (error) {
+      stopped.reason ??= this.explain(error);
+    } finally {
+      this.#reads.delete(stop);
+      signal?.removeEventListener('abort', onAbort);
+      call.cancel();
+    }
+    if (stopped.reason) throw stopped.reason;
   }
 }

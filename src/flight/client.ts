@@ -9,8 +9,17 @@ import type {
   AsyncWriterOptions,
   FollowOptions,
   Recorder,
+  SqlOptions,
+  SqlResult,
   Stats,
+  TableData,
+  TableInfo,
+  TableOptions,
+  TableWriter,
+  TableWriterOptions,
 } from '../coordinator/recorder.js';
+import { parseSql, resultOf } from '../coordinator/sql-result.js';
+import { parseTableWriter, parseWrite } from '../coordinator/table-requests.js';
 import { FlightrecError, invalid, show } from '../store/error.js';
 import { framesOf } from '../store/frames.js';
 import type { StreamName } from '../store/names.js';
@@ -117,6 +126,26 @@ export class Client implements Recorder {
   async segments(stream: string, options: RangeOptions = {}): Promise<Span[]> {
     const body = rangeBody(requests.parseStreamRange(stream, this.#scoped(options)));
     return (await this.#action<{ segments: Span[] }>('segments', body)).segments;
+  }
+
+  async write(table: string, data: TableData, options: TableOptions = {}): Promise<number> {
+    const request = parseWrite(table, this.#scoped(options));
+    return this.#use((connection) => connection.write(request, data));
+  }
+
+  async tableWriter(table: string, options: TableWriterOptions = {}): Promise<TableWriter> {
+    const request = parseTableWriter(table, this.#scoped(options));
+    return this.#use((connection) => connection.tableWriter(request));
+  }
+
+  async tables(options: DatabaseOption = {}): Promise<TableInfo[]> {
+    const database = requests.parseDatabase(this.#scoped(options));
+    return this.#use((connection) => connection.tables(database));
+  }
+
+  async sql(text: string, options: SqlOptions = {}): Promise<SqlResult> {
+    const { statement, signal } = parseSql(text, this.#scoped(options));
+    return resultOf(await this.#use((connection) => connection.sql(statement, signal)));
   }
 
   async delete(stream: string, options: RangeOptions): Promise<number> {

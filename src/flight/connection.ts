@@ -1,5 +1,13 @@
-/** Flight's calls as `Client` needs them. Loading this module is what loads gRPC and Arrow. */
-import type { AsyncWriter, Progress } from '../coordinator/recorder.js';
+/** Flight's calls as `Client` needs them. Loading this module is what loads gRPC. */
+import type {
+  AsyncWriter,
+  Progress,
+  TableData,
+  TableInfo,
+  TableWriter,
+} from '../coordinator/recorder.js';
+import type { TableRequest } from '../coordinator/table-requests.js';
+import type { Answer, Statement } from '../sql/types.js';
 import { FlightrecError } from '../store/error.js';
 import type { StreamName } from '../store/names.js';
 import type { WriterRequest } from '../store/requests.js';
@@ -8,7 +16,9 @@ import { Channel } from './channel.js';
 import { NO_BYTES } from '../arrow/ipc/body.js';
 import { type DecodedFrames, FrameDecoder } from '../arrow/ipc/frame-decoder.js';
 import { decodeJson, encodeJson } from './json.js';
-import type { FlightData } from './protocol.js';
+import type { FlightData, Kind } from './protocol.js';
+import { remoteAnswer } from './remote-answer.js';
+import { RemoteTableWriter } from './remote-table-writer.js';
 import { RemoteWriter } from './remote-writer.js';
 
 /** Arrow's binary offsets have 31 bits. */
@@ -33,7 +43,7 @@ function toBatch(frames: DecodedFrames | undefined, message: FlightData): FrameB
 
 export class Connection {
   readonly #channel: Channel;
-  readonly #writers = new Set<Promise<RemoteWriter>>();
+  readonly #writers = new Set<Promise<RemoteWriter | RemoteTableWriter>>();
 
   /** `address` is `host:port`. */
   constructor(url: string, address: string) {
@@ -41,16 +51,29 @@ export class Connection {
   }
 
   writer(request: WriterRequest, onProgress?: (progress: Progress) => void): Promise<AsyncWriter> {
-    const opening = RemoteWriter.open(this.#channel, request, onProgress);
-    const forget = (): boolean => this.#writers.delete(opening);
-    this.#writers.add(opening);
-    opening.then((writer) => writer.ended).then(forget, forget);
-    return opening;
+    return this.#track(RemoteWriter.open(this.#channel, request, onProgress));
+  }
+
+  tableWriter(request: TableRequest): Promise<TableWriter> {
+    return this.#track(RemoteTableWriter.open(this.#channel, request));
+  }
+
+  /** Resolves to the number of rows once they are durable. */
+  async write(request: TableRequest, data: TableData): Promise<number> {
+    const writer = await this.tableWriter(request);
+    const outcomes = await Promise.allSettled([writer.append(data), writer.close()]);
+    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+    return writer.durable;
+  }
+
+  sql(statement: Statement, signal?: AbortSignal): Promise<Answer> {
+    return remoteAnswer(this.#channel, statement, signal);
   }
 
   async *read(ticket: object, signal?: AbortSignal): AsyncGenerator<FrameBatch, void> {
     let decoder: FrameDecoder | undefined;
-    const messages = this.#channel.responses('DoGet', { ticket: encodeJson(ticket) }, signal);
+    const request = { ticket: encodeJson(ticket) };
+    const messages = this.#channel.responses('DoGet', request, { signal, kind: 'stream' });
     for await (const message of messages) {
       const { data_header: header = NO_BYTES, data_body: body = NO_BYTES } = message;
       if (decoder) yield toBatch(decoder.decode(header, body), message);
@@ -58,18 +81,19 @@ export class Connection {
     }
   }
 
-  async streams(database?: string): Promise<StreamInfo[]> {
-    const streams: StreamInfo[] = [];
-    const criteria = { expression: encodeJson({ database }) };
-    for await (const info of this.#channel.responses('ListFlights', criteria)) {
-      streams.push(decodeJson(info.app_metadata) as StreamInfo);
-    }
-    return streams;
+  streams(database?: string): Promise<StreamInfo[]> {
+    return this.#list('stream', database);
+  }
+
+  tables(database?: string): Promise<TableInfo[]> {
+    return this.#list('table', database);
   }
 
   async stream({ database, name }: StreamName): Promise<StreamInfo> {
     const descriptor = { type: 'PATH', path: [database, name] };
-    const info = await only(this.#channel.responses('GetFlightInfo', descriptor));
+    const info = await only(
+      this.#channel.responses('GetFlightInfo', descriptor, { kind: 'stream' }),
+    );
     return decodeJson(info?.app_metadata) as StreamInfo;
   }
 
@@ -94,6 +118,23 @@ export class Connection {
       new FlightrecError('UNAVAILABLE', 'The client was closed during the call.'),
     );
     await Promise.all(closing);
+  }
+
+  #track<Writer extends RemoteWriter | RemoteTableWriter>(
+    opening: Promise<Writer>,
+  ): Promise<Writer> {
+    const forget = (): boolean => this.#writers.delete(opening);
+    this.#writers.add(opening);
+    opening.then((writer) => writer.ended).then(forget, forget);
+    return opening;
+  }
+
+  async #list<Info>(kind: Kind, database?: string): Promise<Info[]> {
+    const infos: Info[] = [];
+    for await (const info of this.#channel.responses('ListFlights', {}, { kind, database })) {
+      infos.push(decodeJson(info.app_metadata) as Info);
+    }
+    return infos;
   }
 }
 

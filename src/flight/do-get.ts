@@ -1,13 +1,27 @@
-/** DoGet: a JSON ticket in, and the coordinator's batches out, no faster than the client takes them. */
+/** DoGet: a ticket in, and frames or rows out, no faster than the client takes them. */
 import { setImmediate } from 'node:timers/promises';
+import { READ_ENCODER } from '../arrow/ipc/frame-encoder.js';
 import type { Coordinator } from '../coordinator/coordinator.js';
 import type { FollowOptions } from '../coordinator/recorder.js';
-import { parseRead } from '../store/requests.js';
+import type { Statement } from '../sql/types.js';
+import { parseRead, type ReadRequest } from '../store/requests.js';
 import type { FrameBatch } from '../store/types.js';
 import { KiB } from '../store/units.js';
 import type { Call } from './call.js';
-import { READ_ENCODER } from '../arrow/ipc/frame-encoder.js';
-import { checkByWireName, encodeJson, parseRequest, required, withoutNulls } from './json.js';
+import type { Context } from './context.js';
+import { tableNamed } from './descriptor.js';
+import {
+  checkByWireName,
+  checkRequest,
+  encodeJson,
+  parseObject,
+  required,
+  withoutNulls,
+} from './json.js';
+import { parseSqlTicket, tableTicketStatement, type TicketQuery } from './sql/json-tickets.js';
+import { type Named, tryUnpack } from './sql/messages.js';
+import { getCommand } from './sql/queries.js';
+import { sendAnswer } from './sql/results.js';
 
 const TICKET_KEYS = [
   'stream',
@@ -23,12 +37,23 @@ const TICKET_KEYS = [
 const REUSE_FROM_BYTES = 128 * KiB;
 const SCHEMA_HEADER = READ_ENCODER.schemaHeader();
 
-export function parseTicket(bytes: Buffer | undefined): { stream: string; options: FollowOptions } {
-  const ticket = withoutNulls(parseRequest(bytes, 'The ticket', TICKET_KEYS));
-  const stream = required(ticket, 'stream', 'The ticket') as string;
-  delete ticket.stream;
-  checkByWireName(() => parseRead(stream, ticket, ['follow']));
-  return { stream, options: ticket };
+type Ticket =
+  | { kind: 'command'; command: Named }
+  | { kind: 'sql'; query: TicketQuery }
+  | { kind: 'read'; options: FollowOptions; read: ReadRequest };
+
+/** `database` is the one that the headers name. */
+export function parseTicket(bytes: Buffer | undefined, database?: string): Ticket {
+  const command = tryUnpack(bytes);
+  if (command) return { kind: 'command', command };
+  const json = parseObject(bytes, 'The ticket');
+  if ('sql_query' in json) return { kind: 'sql', query: parseSqlTicket(json) };
+  const request = withoutNulls(checkRequest(json, 'The ticket', TICKET_KEYS));
+  const stream = required(request, 'stream', 'The ticket') as string;
+  delete request.stream;
+  const options = { database, ...request };
+  const read = checkByWireName(() => parseRead(stream, options, ['follow']));
+  return { kind: 'read', options, read };
 }
 
 /**
@@ -51,13 +76,13 @@ function encodeBatch(batch: FrameBatch, allocate: (bytes: number) => Buffer): Bu
   return READ_ENCODER.batch(length, [time, seq, flags, aux, offsets, data], notes, allocate);
 }
 
-export async function doGet(call: Call<'DoGet'>, coordinator: Coordinator): Promise<void> {
-  const { stream, options } = parseTicket(call.request().ticket);
-  const batches = coordinator.readBatches(stream, {
-    database: call.database,
-    ...options,
-    signal: call.signal,
-  });
+async function sendFrames(
+  call: Call<'DoGet'>,
+  coordinator: Coordinator,
+  stream: string,
+  options: FollowOptions,
+): Promise<void> {
+  const batches = coordinator.readBatches(stream, { ...options, signal: call.signal });
   try {
     // A refused ticket fails before the schema, where clients raise it from the call itself. A
     // follower with nothing to read yet still gets its schema, and from then on misses nothing.
@@ -72,4 +97,21 @@ export async function doGet(call: Call<'DoGet'>, coordinator: Coordinator): Prom
   } finally {
     await batches.return();
   }
+}
+
+export async function doGet(call: Call<'DoGet'>, context: Context): Promise<void> {
+  const { coordinator, sql } = context;
+  const ticket = parseTicket(call.request().ticket, call.database);
+  if (ticket.kind === 'command') return getCommand(call, ticket.command, context);
+  let statement: Statement;
+  if (ticket.kind === 'sql') {
+    const { database = sql.sessions.databaseOf(call) } = ticket.query;
+    statement = { ...ticket.query, database };
+  } else {
+    const { read, options } = ticket;
+    const table = tableNamed(call, read.stream, coordinator);
+    if (!table) return sendFrames(call, coordinator, read.stream.name, options);
+    statement = tableTicketStatement(table, read);
+  }
+  return sendAnswer(call, await sql.runs.start(statement, call.signal));
 }

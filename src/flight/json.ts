@@ -64,15 +64,8 @@ function parseNumber(text: string): number | bigint {
   return !Number.isSafeInteger(number) && /^-?\d{1,30}$/.test(text) ? BigInt(text) : number;
 }
 
-/**
- * Reads a request, of which nothing is known. `keys` are the allowed ones, as on the wire. The
- * result has them in camelCase, with integers above 2^53 as bigints. `what` leads each error.
- */
-export function parseRequest(
-  bytes: Buffer | undefined,
-  what: string,
-  keys: readonly string[],
-): JsonObject {
+/** Reads JSON of which nothing is known, with integers above 2^53 as bigints. `what` leads each error. */
+export function parseObject(bytes: Buffer | undefined, what: string): JsonObject {
   if (!bytes?.length) return {};
   if (bytes.length > MAX_REQUEST_BYTES) {
     const limit = formatSize(MAX_REQUEST_BYTES);
@@ -86,7 +79,16 @@ export function parseRequest(
     const reason = error instanceof SyntaxError ? error.message : 'It is nested too deeply';
     throw invalid(`${what} must be a JSON object. ${reason}.`);
   }
-  if (!isJsonObject(request)) throw invalid(`${what} must be a JSON object, not ${show(request)}.`);
+  if (isJsonObject(request)) return request;
+  throw invalid(`${what} must be a JSON object, not ${show(request)}.`);
+}
+
+/** `keys` are the allowed ones, as on the wire. The result has them in camelCase. */
+export function checkRequest(
+  request: JsonObject,
+  what: string,
+  keys: readonly string[],
+): JsonObject {
   const entries = Object.entries(request);
   const unknown = entries.find(([key]) => !keys.includes(key));
   if (unknown) {
@@ -96,15 +98,23 @@ export function parseRequest(
   return Object.fromEntries(entries.map(([key, value]) => [camelCase(key), value]));
 }
 
+export function parseRequest(
+  bytes: Buffer | undefined,
+  what: string,
+  keys: readonly string[],
+): JsonObject {
+  return checkRequest(parseObject(bytes, what), what, keys);
+}
+
 /** Many languages write an option that is not set as null. */
 export function withoutNulls(request: JsonObject): JsonObject {
   return Object.fromEntries(Object.entries(request).filter(([, value]) => value !== null));
 }
 
 /** Runs one of the library's checks, whose errors start with the key that they blame. */
-export function checkByWireName(check: () => unknown): void {
+export function checkByWireName<T>(check: () => T): T {
   try {
-    check();
+    return check();
   } catch (error) {
     if (!(error instanceof FlightrecError)) throw error;
     throw new FlightrecError(error.code, error.message.replace(/^[a-z]\w+/, snakeCase));

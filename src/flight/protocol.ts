@@ -1,6 +1,7 @@
 /** The Flight service, loaded from proto/, and the names that the server and `Client` agree on. */
 import { fileURLToPath } from 'node:url';
 import { loadSync, type MethodDefinition, type ServiceDefinition } from '@grpc/proto-loader';
+import { bufferOf } from '../arrow/memory.js';
 import { MiB } from '../store/units.js';
 
 export const FLIGHT_SERVICE = 'arrow.flight.protocol.FlightService';
@@ -14,6 +15,7 @@ export const FLIGHT_PACKAGE = loadSync(
 export interface FlightDescriptor {
   type?: string;
   path?: string[];
+  cmd?: Buffer;
 }
 
 export interface FlightData {
@@ -23,23 +25,31 @@ export interface FlightData {
   data_body?: Buffer;
 }
 
+/** An IPC message as FlightData carries it. Nothing is copied. */
+export function toFlightData(header: Uint8Array, body?: Uint8Array): FlightData {
+  return { data_header: bufferOf(header), data_body: body && bufferOf(body) };
+}
+
 export interface FlightInfo {
-  schema: Buffer;
+  schema: Uint8Array;
   flight_descriptor: FlightDescriptor;
   endpoint: { ticket: { ticket: Buffer } }[];
   total_records: number;
   total_bytes: number;
   ordered: boolean;
-  app_metadata: Buffer;
+  app_metadata?: Buffer;
 }
 
 /** Each call's request and response. A `Buffer` in place of a FlightData is one already serialized. */
 export interface Messages {
+  Handshake: [{ payload?: Buffer }, { payload: Buffer }];
   ListFlights: [{ expression?: Buffer }, FlightInfo];
   GetFlightInfo: [FlightDescriptor, FlightInfo];
-  GetSchema: [FlightDescriptor, { schema: Buffer }];
+  PollFlightInfo: [FlightDescriptor, { info: FlightInfo; progress: number }];
+  GetSchema: [FlightDescriptor, { schema: Uint8Array }];
   DoGet: [{ ticket?: Buffer }, FlightData];
   DoPut: [FlightData, { app_metadata?: Buffer }];
+  DoExchange: [FlightData, FlightData];
   DoAction: [{ type?: string; body?: Buffer }, { body?: Buffer }];
   ListActions: [object, { type: string; description: string }];
 }
@@ -70,6 +80,10 @@ export const WINDOW_BYTES = 8 * MiB;
 /** The request headers that name a database, in order of precedence. */
 export const DATABASE_HEADERS = ['database', 'bucket', 'bucket-name'];
 
+/** The request header by which a call says that a name must be a `stream`, or must be a `table`. */
+export const KIND_HEADER = 'flightrec-kind';
+export type Kind = 'stream' | 'table';
+
 /** DoPut's response headers. With them a sender can number its frames and foresee refusals. */
 export const PUT_HEADERS = {
   firstSeq: 'flightrec-first-seq',
@@ -90,3 +104,8 @@ export const SCHEMA_KEYS = {
 
 /** The `app_metadata` by which a sender asks for a flush ahead of the sync interval. */
 export const FLUSH_REQUEST = Buffer.from('flightrec:flush');
+
+/** The `app_metadata` of a table's batch that gets a verdict of its own, and cannot end the call. */
+export const TRY_REQUEST = Buffer.from('flightrec:try');
+/** The same, for a batch that is not to be stored even if it is good. */
+export const CHECK_REQUEST = Buffer.from('flightrec:check');

@@ -5,7 +5,6 @@
  * So everything that the server would refuse is refused here, from the limits in the call's headers.
  */
 import type { Metadata } from '@grpc/grpc-js';
-import { Fifo } from '../coordinator/fifo.js';
 import type { AsyncWriter, Progress } from '../coordinator/recorder.js';
 import { checkFrame, packColumns, type PackedColumns } from '../store/columns.js';
 import { FlightrecError } from '../store/error.js';
@@ -18,33 +17,10 @@ import { WRITE_ENCODER } from '../arrow/ipc/frame-encoder.js';
 import { FLUSH_REQUEST, PUT_HEADERS } from './protocol.js';
 import { toSchemaMetadata } from './segment-metadata.js';
 import { splitIntoMessages } from './split.js';
+import { Waiters } from './waiters.js';
 
 /** `ready` waits while this much is sent and not yet written. */
 const MAX_PENDING_BYTES = 16 * MiB;
-
-/** A promise that is kept once a count reaches `rows`. */
-interface Waiter {
-  rows: number;
-  resolve: () => void;
-  reject: (error: FlightrecError) => void;
-}
-
-/** Waiters in the order of their rows. */
-class Waiters {
-  readonly #queue = new Fifo<Waiter>();
-
-  until(rows: number): Promise<void> {
-    return new Promise((resolve, reject) => this.#queue.push({ rows, resolve, reject }));
-  }
-
-  reach(rows: number): void {
-    while ((this.#queue.first?.rows ?? Infinity) <= rows) this.#queue.shift()?.resolve();
-  }
-
-  fail(error: FlightrecError): void {
-    while (this.#queue.first) this.#queue.shift()?.reject(error);
-  }
-}
 
 type ProgressListener = ((progress: Progress) => void) | undefined;
 
@@ -73,7 +49,7 @@ export class RemoteWriter implements AsyncWriter {
     onProgress: ProgressListener,
   ): Promise<RemoteWriter> {
     const schema = WRITE_ENCODER.schemaHeader(toSchemaMetadata(request));
-    const call = channel.put();
+    const call = channel.put('stream');
     const writer = new RemoteWriter(channel, call, onProgress);
     call.write({
       flight_descriptor: { type: 'PATH', path: [request.stream.database, request.stream.name] },

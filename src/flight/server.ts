@@ -1,4 +1,4 @@
-/** Serves a coordinator over Arrow Flight, with gRPC health and reflection. */
+/** Serves a coordinator over Arrow Flight and Flight SQL, with gRPC health and reflection. */
 import { type Server, ServerCredentials } from '@grpc/grpc-js';
 import { HealthImplementation } from 'grpc-health-check';
 import type { Coordinator } from '../coordinator/coordinator.js';
@@ -12,11 +12,14 @@ import { doGet } from './do-get.js';
 import { doPut } from './do-put.js';
 import { createGrpcServer } from './grpc-server.js';
 import { Handover } from './handover.js';
+import { handshake } from './handshake.js';
 import { loadCodecs } from '../arrow/ipc/compression.js';
 import { listen } from './listener.js';
-import { getFlightInfo, getSchema, listFlights } from './listings.js';
+import { getFlightInfo, getSchema, listFlights, pollFlightInfo } from './listings.js';
 import { FLIGHT_SERVICE } from './protocol.js';
 import { serveReflection } from './reflection.js';
+import { doExchange } from './sql/queries.js';
+import { type SqlLimits, SqlState } from './sql/state.js';
 
 export interface FlightOptions {
   host: string;
@@ -28,6 +31,8 @@ export interface FlightOptions {
   maxConnections?: number;
   /** Where the `backup` action writes. */
   backupDirectory: string;
+  /** Replaces bounds on what Flight SQL keeps between calls. Tests shorten them. */
+  sqlLimits?: Partial<SqlLimits>;
   /** Hears of unexpected failures, which the client sees as INTERNAL. */
   onError?: (error: FlightrecError, call: string) => void;
 }
@@ -71,12 +76,16 @@ export async function listenFlight(
 
   const server = createGrpcServer(maxMessageSize);
   const dispatcher = new Dispatcher(server, onError);
-  const context = { coordinator, handover: new Handover(), maxMessageSize, backupDirectory };
+  const sql = new SqlState(coordinator, maxMessageSize, options.sqlLimits);
+  const context = { coordinator, handover: new Handover(), sql, maxMessageSize, backupDirectory };
+  dispatcher.handle('Handshake', handshake);
   dispatcher.handle('DoPut', (call) => doPut(call, context));
-  dispatcher.handle('DoGet', (call) => doGet(call, coordinator));
-  dispatcher.handle('ListFlights', (call) => listFlights(call, coordinator));
-  dispatcher.handle('GetFlightInfo', (call) => getFlightInfo(call, coordinator));
-  dispatcher.handle('GetSchema', (call) => getSchema(call, coordinator));
+  dispatcher.handle('DoGet', (call) => doGet(call, context));
+  dispatcher.handle('DoExchange', (call) => doExchange(call, context));
+  dispatcher.handle('ListFlights', (call) => listFlights(call, context));
+  dispatcher.handle('GetFlightInfo', (call) => getFlightInfo(call, context));
+  dispatcher.handle('PollFlightInfo', (call) => pollFlightInfo(call, context));
+  dispatcher.handle('GetSchema', (call) => getSchema(call, context));
   dispatcher.handle('DoAction', (call) => doAction(call, context));
   dispatcher.handle('ListActions', listActions);
   serveReflection(server);
@@ -91,6 +100,7 @@ export async function listenFlight(
     onError: (error) => onError?.(error, 'accept'),
   }).catch((error: unknown) => {
     endHealth();
+    sql.close();
     server.forceShutdown();
     throw error;
   });
@@ -99,6 +109,7 @@ export async function listenFlight(
     const stopped = listener.stop();
     endHealth();
     await dispatcher.close();
+    sql.close();
     injector.destroy();
     const timer = setTimeout(() => listener.destroyConnections(), CLOSE_GRACE_MS);
     await stopped;

@@ -95,11 +95,12 @@ export function workspace(t) {
       return result;
     },
 
-    /** Resolves to all that a terminal receives. */
-    async onTerminal(command) {
+    /** What is written to its standard input is typed, and `stdout` is all that the terminal receives. */
+    startOnTerminal(command, options) {
       const args = ['-c', ON_TERMINAL, process.execPath, MAIN, ...words(command)];
-      return (await launch(t, 'python3', args, { cwd, input: null }).ended).stdout;
+      return launch(t, 'python3', args, { cwd, input: null, ...options });
     },
+    onTerminal: async (command) => (await shell.startOnTerminal(command).ended).stdout,
 
     async serve(flags = [], options = {}) {
       const server = shell.start(['serve', '--port', '0', ...words(flags)], options);

@@ -1,6 +1,6 @@
 /** The commands that describe what is stored, and `delete`. */
 import { type Command, Option } from 'commander';
-import type { Stats } from '../../coordinator/recorder.js';
+import type { Stats, TableInfo } from '../../coordinator/recorder.js';
 import { invalid } from '../../store/error.js';
 import { MIN_TIME } from '../../store/time.js';
 import type { StreamInfo } from '../../store/types.js';
@@ -22,17 +22,37 @@ function printStreams(streams: StreamInfo[]): Promise<void> {
   ]);
 }
 
+/** Prints nothing if there are none, which is usual where only frames are recorded. */
+async function printTables(tables: TableInfo[]): Promise<void> {
+  if (tables.length === 0) return;
+  await print('');
+  return printTable(tables, [
+    { title: 'DATABASE', cell: (table) => table.database },
+    { title: 'TABLE', cell: (table) => table.name },
+    { title: 'COLUMNS', cell: (table) => table.columns.length, right: true },
+    { title: 'ROWS', cell: (table) => table.rows, right: true },
+    { title: 'SIZE', cell: (table) => formatSize(table.bytes), right: true },
+    { title: 'EARLIEST', cell: (table) => timeCell(table.minTime) },
+    { title: 'LATEST', cell: (table) => timeCell(table.maxTime) },
+  ]);
+}
+
 export function addStreams(program: Command): void {
   const command = program
     .command('streams')
-    .summary('list the streams')
-    .description('List the streams of every database, or of the one that --database names.')
+    .summary('list the streams and tables')
+    .description(
+      'List the streams and tables of every database, or of the one that --database names.',
+    )
     .action(async ({ json }: JsonFlag) => {
       const target = await targetOf(command);
-      const streams = await withRecorder(target, 'read', (recorder) =>
-        recorder.streams({ database: target.database }),
+      const scope = { database: target.database };
+      const [streams, tables] = await withRecorder(target, 'read', (recorder) =>
+        Promise.all([recorder.streams(scope), recorder.tables(scope)]),
       );
-      await (json ? printJson(streams) : printStreams(streams));
+      if (json) return printJson([...streams, ...tables]);
+      await printStreams(streams);
+      return printTables(tables);
     });
   jsonFlag(command);
   targetFlags(command);
@@ -98,7 +118,7 @@ export function addStats(program: Command): void {
     .command('stats')
     .summary('show health, space and rates')
     .description(
-      "Show the store's health and space, and how far back each stream reaches. With --url, " +
+      "Show the store's health and space, and how far back each stream and table reaches. With --url, " +
         "also the server's rates, writers, readers and shards.",
     )
     .action(async ({ json }: JsonFlag) => {
@@ -108,7 +128,8 @@ export function addStats(program: Command): void {
       // In a folder, the counters would be those of this short-lived reader.
       const activity = target.url === undefined ? [] : describeActivity(stats);
       await print(...describeStore(stats), ...activity, '');
-      return printStreams(stats.streams);
+      await printStreams(stats.streams);
+      return printTables(stats.tables);
     });
   jsonFlag(command);
   targetFlags(command, ['data', 'url']);

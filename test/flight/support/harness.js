@@ -7,6 +7,7 @@ import { methodOf, orSerialized } from '#dist/flight/protocol.js';
 import { listenFlight } from '#dist/flight/server.js';
 import { tempDirectory } from '../../support/temp.js';
 import { schema } from './ipc.js';
+import { SqlClient } from './sql-client.js';
 
 export const HOST = '127.0.0.1';
 const STORE = { size: '16MiB', blockSize: '256KiB', maxShards: 1 };
@@ -25,10 +26,12 @@ function toBytes(body) {
 /** Resolves, when the call has ended, to its code by name, its message and its responses. */
 export async function outcomeOf(call, responses = []) {
   const ended = new Promise((resolve) => call.once('status', resolve));
+  let headers = {};
+  call.once('metadata', (sent) => (headers = sent.getMap()));
   call.on('error', () => {}).on('data', (response) => responses.push(response));
   await new Promise((resolve) => call.once('end', resolve));
   const { code, details, metadata } = await ended;
-  return { code: status[code], message: details, trailers: metadata.getMap(), responses };
+  return { code: status[code], message: details, headers, trailers: metadata.getMap(), responses };
 }
 
 export class RawClient {
@@ -52,6 +55,13 @@ export class RawClient {
 
   call(name, request, headers) {
     return outcomeOf(this.start(name, request, headers));
+  }
+
+  /** A whole call of many requests. */
+  send(name, requests, headers) {
+    const call = this.start(name, undefined, headers);
+    for (const request of requests) call.write(request);
+    return outcomeOf(call.end());
   }
 
   get(ticket, headers) {
@@ -105,7 +115,22 @@ export async function startServer(t, { store, seams = {}, ...options } = {}) {
   const client = new Client(url);
   t.teardown(() => client.close());
   const raw = new RawClient(t, server.port);
-  return { directory, backupDirectory, coordinator, server, url, client, raw };
+  const sql = new SqlClient(raw);
+  return { directory, backupDirectory, coordinator, server, url, client, raw, sql };
+}
+
+/** One server for a whole file of tests. The object that it returns is filled before they run. */
+export function shareServer(test, options) {
+  const shared = {};
+  const teardowns = [];
+  test.before(async () => {
+    const owner = { teardown: (step) => teardowns.unshift(step) };
+    Object.assign(shared, await startServer(owner, options));
+  });
+  test.after.always(async () => {
+    for (const step of teardowns) await step();
+  });
+  return shared;
 }
 
 export async function collect(iterable) {

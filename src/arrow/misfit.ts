@@ -4,8 +4,16 @@
  */
 import { invalid, show } from '../store/error.js';
 import { intersectBits, isValid } from './bitmaps.js';
-import { childrenOf, holdsBytes, holdsItems, makeColumn, offsetsOf } from './layout.js';
-import { widthOf, withType, withValidity } from './layout.js';
+import {
+  childrenOf,
+  holdsBytes,
+  holdsItems,
+  makeColumn,
+  offsetsOf,
+  widthOf,
+  withType,
+  withValidity,
+} from './layout.js';
 import { allocateBytes } from './memory.js';
 import { writeBigInt } from './scalars.js';
 import { allRows, takeColumn } from './take.js';

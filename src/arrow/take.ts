@@ -8,7 +8,7 @@ import type { Column } from './types.js';
 /** Hears of memory before it is taken, and may refuse it by throwing. */
 export type Spend = (bytes: number) => void;
 
-const UNLIMITED: Spend = () => undefined;
+export const UNLIMITED: Spend = () => undefined;
 
 export function allRows(length: number): Int32Array {
   const rows = allocate(Int32Array, length);

@@ -15,7 +15,7 @@ export interface WireArray {
   /** The id of the dictionary that the indices point into. */
   dictionary: number | undefined;
   length: number;
-  validity: Buffer | undefined;
+  validity: Uint8Array | undefined;
   /** Those after the validity bitmap. */
   buffers: Buffer[];
   children: WireArray[];
@@ -30,7 +30,12 @@ function readValidity(body: Body, { layout }: WireType): Buffer | undefined {
   return undefined;
 }
 
-function readBuffers(body: Body, { layout, width }: WireType, length: number): Buffer[] {
+/** A column's buffers after its validity bitmap. */
+export function readBuffers(
+  body: Pick<Body, 'buffer' | 'variadicBuffers'>,
+  { layout, width }: WireType,
+  length: number,
+): Buffer[] {
   // Some writers give an empty column no offsets at all.
   const offsetBytes = length && (length + 1) * width;
   switch (layout) {

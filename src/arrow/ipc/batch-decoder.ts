@@ -6,11 +6,10 @@
  * `refine.ts` checks the values. No step takes memory that the limit does not allow.
  */
 import { batchBytes } from '../batches.js';
-import { blameColumn } from '../misfit.js';
 import type { Batch, Field } from '../types.js';
 import { overLimit } from './body.js';
 import { ColumnReader } from './column-reader.js';
-import { refine } from './refine.js';
+import { refineColumn } from './refine.js';
 import { readSchema, type SchemaLimits } from './schema.js';
 import type { WireField } from './wire-types.js';
 
@@ -44,14 +43,10 @@ export class BatchDecoder {
     if (!body) return undefined;
     const { rows, limit } = body;
     if (rows > limit) throw overLimit(`A batch of ${rows} rows`, limit);
-    const columns = this.#reader.columns(body).map((column, index) => {
-      const { name, type } = this.#wireFields[index];
-      try {
-        return refine(column, type, body);
-      } catch (error) {
-        throw blameColumn(error, name);
-      }
-    });
+    const stored = this.#reader.columns(body);
+    const columns = this.#wireFields.map((field, at) =>
+      refineColumn(stored[at], field, body.spend),
+    );
     const batch = { fields: this.fields, length: rows, columns };
     if (body.spent > 0 && batchBytes(batch) > limit) throw overLimit('The unpacked batch', limit);
     return batch;

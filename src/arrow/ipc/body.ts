@@ -81,11 +81,11 @@ export class Body {
   }
 
   /** Accounts for memory, before it is taken, that no bytes of the message stand for. */
-  spend(bytes: number): void {
+  readonly spend = (bytes: number): void => {
     this.spent += bytes;
     if (this.spent <= this.limit) return;
     throw overLimit('The batch, with its repeated values written out,', this.limit);
-  }
+  };
 
   /** The next buffer, which must have at least `leastBytes`. Unless compressed, it is a view. */
   buffer(leastBytes: number): Buffer {

@@ -38,7 +38,7 @@ export class ColumnReader {
   columns(body: Body, fields = this.#fields): Column[] {
     // Every buffer is measured before any column is unpacked, so the row count is proven by then.
     const arrays = readArrays(body, fields);
-    const unpacker = new Unpacker(body, this.#dictionaries);
+    const unpacker = new Unpacker(this.#dictionaries, body.spend);
     return arrays.map((array) => unpacker.unpack(array));
   }
 

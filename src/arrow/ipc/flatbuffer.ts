@@ -85,6 +85,11 @@ export class Table {
     }
   }
 
+  int32s(slot: number): number[] {
+    const { start, length } = this.vector(slot, 4);
+    return Array.from({ length }, (_, index) => this.bytes.readInt32LE(start + 4 * index));
+  }
+
   /** A view of a string's bytes, which need not be UTF-8. */
   string(slot: number): Buffer {
     const { start, length } = this.vector(slot, 1);

@@ -9,10 +9,17 @@ import { fitsPrecision, formatDecimal, powerOfTen } from '../decimals.js';
 import { childFields, childrenOf, makeColumn, offsetsOf, withType } from '../layout.js';
 import { checkMapKeys } from '../map-keys.js';
 import { allocate, bytesOf, elementsOf } from '../memory.js';
-import { amongChoices, amongItems, mapToIntegers, Misfit, withoutHidden } from '../misfit.js';
+import {
+  amongChoices,
+  amongItems,
+  blameColumn,
+  mapToIntegers,
+  Misfit,
+  withoutHidden,
+} from '../misfit.js';
 import { bytesAt, integerAt, readBigInt, WORD } from '../scalars.js';
+import type { Spend } from '../take.js';
 import type { Column, DataType } from '../types.js';
-import type { Body } from './body.js';
 import {
   refineDates,
   refineDurations,
@@ -20,7 +27,7 @@ import {
   refineTimes,
   refineTimestamps,
 } from './temporal.js';
-import type { WireType } from './wire-types.js';
+import type { WireField, WireType } from './wire-types.js';
 
 /** If the whole is UTF-8, and no value starts inside a character, then so is each value. */
 function isAllUtf8(column: Column): boolean {
@@ -80,11 +87,11 @@ function refineDecimals(column: Column, { width, factor = 1, logical }: WireType
   return withType(column, logical);
 }
 
-function refineItems(given: Column, wire: WireType, body: Body): Column {
+function refineItems(given: Column, wire: WireType, spend: Spend): Column {
   const column = withoutHidden(given);
   const { logical } = wire;
   const items = amongItems(offsetsOf(column), () =>
-    refine(childrenOf(column)[0], wire.children[0].type, body),
+    refine(childrenOf(column)[0], wire.children[0].type, spend),
   );
   if (logical.kind !== 'map') return withType(column, logical, [items]);
   // A null entry has a null key by now. Senders name the two fields as they like.
@@ -92,23 +99,22 @@ function refineItems(given: Column, wire: WireType, body: Body): Column {
   return checkMapKeys(withType(column, logical, [entries]));
 }
 
-function refineNested(given: Column, wire: WireType, body: Body): Column {
+function refineNested(given: Column, wire: WireType, spend: Spend): Column {
   const { logical, children } = wire;
-  if (logical.kind === 'list' || logical.kind === 'map') return refineItems(given, wire, body);
+  if (logical.kind === 'list' || logical.kind === 'map') return refineItems(given, wire, spend);
   const column = logical.kind === 'struct' ? withoutHidden(given) : given;
   const refined = childrenOf(column).map((child, index) => {
-    const work = (): Column => refine(child, children[index].type, body);
+    const work = (): Column => refine(child, children[index].type, spend);
     return logical.kind === 'union' ? amongChoices(column, index, work) : work();
   });
   return withType(column, logical, refined);
 }
 
-/** `body` is charged for values that grow wider. */
-export function refine(column: Column, wire: WireType, body: Body): Column {
+function refine(column: Column, wire: WireType, spend: Spend): Column {
   const { logical, width } = wire;
-  if (wire.layout === 'runs') return refine(column, wire.children[1].type, body);
+  if (wire.layout === 'runs') return refine(column, wire.children[1].type, spend);
   if (logical === wire.storage) return column;
-  const growTo = (bytes: number): void => body.spend(column.length * Math.max(0, bytes - width));
+  const growTo = (bytes: number): void => spend(column.length * Math.max(0, bytes - width));
   switch (logical.kind) {
     case 'utf8':
       return refineText(column, logical);
@@ -131,6 +137,15 @@ export function refine(column: Column, wire: WireType, body: Body): Column {
       growTo(16);
       return refineDecimals(column, wire);
     default:
-      return refineNested(column, wire, body);
+      return refineNested(column, wire, spend);
+  }
+}
+
+/** `spend` hears of values that grow wider. */
+export function refineColumn(column: Column, { name, type }: WireField, spend: Spend): Column {
+  try {
+    return refine(column, type, spend);
+  } catch (error) {
+    throw blameColumn(error, name);
   }
 }

@@ -31,6 +31,14 @@ function tooLarge(what: string): FlightrecError {
   return new FlightrecError('RESOURCE_EXHAUSTED', `A schema holds at most ${what}.`);
 }
 
+export function unstorable(column: string, typeId: number): FlightrecError {
+  const name = typeId in TYPE_NAMES ? TYPE_NAMES[typeId] : typeId;
+  return invalid(
+    `The column ${show(column)} has the type ${name}, which cannot be stored. Send it as a ` +
+      'struct, as text or as binary.',
+  );
+}
+
 function readDictionary(field: Table): WireField['dictionary'] {
   const encoding = field.table(FIELD.dictionary);
   if (!encoding) return undefined;
@@ -77,10 +85,7 @@ class SchemaReader {
     const id = field.integer(FIELD.typeId, 1);
     const typeName = id in TYPE_NAMES ? TYPE_NAMES[id] : 'NONE';
     if (typeName === 'NONE' || (typeName === 'Union' && (level > 0 || !this.#unions))) {
-      throw invalid(
-        `The column ${show(this.#column)} has ${id in TYPE_NAMES ? `the type ${typeName}` : `type ${id}`}, ` +
-          'which cannot be stored. Send it as a struct, as text or as binary.',
-      );
+      throw unstorable(this.#column, id);
     }
     const type = field.table(FIELD.type);
     if (!type) throw malformed('a field has no type');
@@ -97,7 +102,7 @@ class SchemaReader {
   }
 }
 
-/** Takes a call's first message. A field's own metadata is not read, so an extension type is its storage. */
+/** Takes a call's first message. Fields' metadata is not read, so an extension is its storage. */
 export function readSchema(header: Buffer, limits: SchemaLimits = {}): Schema {
   const schema = openSchema(header);
   const { maxColumns = 1000 } = limits;

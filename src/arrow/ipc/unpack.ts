@@ -21,7 +21,6 @@ import { doublesOf } from '../numbers.js';
 import { allRows, type Spend, takeColumn } from '../take.js';
 import type { Column } from '../types.js';
 import type { WireArray } from './arrays.js';
-import type { Body } from './body.js';
 import type { Dictionaries } from './dictionary.js';
 import { malformed, readInt64 } from './flatbuffer.js';
 import { MAX_INLINE_VIEW_BYTES, VIEW_BYTES } from './format.js';
@@ -73,14 +72,14 @@ function unpackBytes(part: Part): Column {
   return columnOf(part, values, sliceOffsets(offsets, 0, part.length));
 }
 
-/** Unpacks the arrays of one body, and charges it for whatever they expand to. */
+/** Unpacks the arrays of one batch, and spends whatever they expand to. */
 export class Unpacker {
   readonly #dictionaries: Dictionaries;
-  readonly spend: Spend;
+  readonly #spend: Spend;
 
-  constructor(body: Body, dictionaries: Dictionaries) {
+  constructor(dictionaries: Dictionaries, spend: Spend) {
     this.#dictionaries = dictionaries;
-    this.spend = (bytes) => body.spend(bytes);
+    this.#spend = spend;
   }
 
   unpack(array: WireArray, start = 0, end = array.length): Column {
@@ -88,7 +87,7 @@ export class Unpacker {
     const validity = array.validity && sliceBits(array.validity, start, end);
     const column = this.#layout({ array, start, length: end - start, validity });
     if (array.dictionary === undefined) return column;
-    return this.#dictionaries.lookUp(array.dictionary, column, this.spend);
+    return this.#dictionaries.lookUp(array.dictionary, column, this.#spend);
   }
 
   #layout(part: Part): Column {
@@ -120,12 +119,12 @@ export class Unpacker {
         return this.#listViews(part);
       case 'struct': {
         // With no fields, as with no type, no buffer proves the number of rows.
-        if (children.length === 0) this.spend(length);
+        if (children.length === 0) this.#spend(length);
         const fields = children.map((child) => this.unpack(child, start, end));
         return columnOf(part, EMPTY, undefined, fields);
       }
       case 'null':
-        this.spend(length);
+        this.#spend(length);
         return nullColumn(type.storage, length);
       case 'runs':
         return this.#runs(part);
@@ -136,7 +135,7 @@ export class Unpacker {
 
   /** The offsets of values that are all of one size. */
   #steps({ array, length }: Part): Int32Array {
-    this.spend(4 * length);
+    this.#spend(4 * length);
     const offsets = allocate(Int32Array, length + 1);
     for (let row = 1; row <= length; row++) offsets[row] = row * array.type.width;
     return offsets;
@@ -147,14 +146,14 @@ export class Unpacker {
    * can point at one large value, so a small message can stand for a huge column.
    */
   #measure({ start, length, validity }: Part, sizeOf: (row: number) => number): Int32Array {
-    this.spend(4 * length);
+    this.#spend(4 * length);
     const offsets = allocate(Int32Array, length + 1);
     let total = 0;
     for (let row = 0; row < length; row++) {
       if (isValid(validity, row)) total += sizeOf(start + row);
       offsets[row + 1] = total;
     }
-    this.spend(total);
+    this.#spend(total);
     return offsets;
   }
 
@@ -200,7 +199,7 @@ export class Unpacker {
       let from = readOffset(starts, start + row, width);
       for (let item = offsets[row]; item < offsets[row + 1]; item++) rows[item] = from++;
     }
-    return columnOf(part, EMPTY, offsets, [takeColumn(this.unpack(child), rows, this.spend)]);
+    return columnOf(part, EMPTY, offsets, [takeColumn(this.unpack(child), rows, this.#spend)]);
   }
 
   #runs({ array, start, length }: Part): Column {
@@ -212,13 +211,13 @@ export class Unpacker {
       ends.every((end, run) => end > (run === 0 ? 0 : ends[run - 1])) &&
       (length === 0 || (ends.at(-1) ?? 0) >= start + length);
     if (!isSound) throw malformed('the runs of a column fall, or do not cover its rows');
-    this.spend(length);
+    this.#spend(length);
     const rows = allocate(Int32Array, length);
     for (let run = 0, row = 0; row < length; row++) {
       while (ends[run] <= start + row) run++;
       rows[row] = run;
     }
-    return takeColumn(values, rows, this.spend);
+    return takeColumn(values, rows, this.#spend);
   }
 
   #union(part: Part): Column {
@@ -238,6 +237,6 @@ export class Unpacker {
       places[row] = place;
     }
     // This leaves each child with just the values that are picked, in order.
-    return takeColumn(columnOf(part, choices, places, children), allRows(length), this.spend);
+    return takeColumn(columnOf(part, choices, places, children), allRows(length), this.#spend);
   }
 }

@@ -55,9 +55,11 @@ export interface WireField {
   dictionary?: { id: number; indexType: WireType };
 }
 
+/** The properties of a type, by slot. */
+type TypeTable = Pick<Table, 'integer' | 'int32s'>;
 type Shape = Omit<WireType, 'name' | 'children'>;
 /** `column` is the name of the top-level column, for a refusal. */
-type Reader = (type: Table, children: WireField[], column: string) => Shape;
+type Reader = (type: TypeTable, children: WireField[], column: string) => Shape;
 
 const BINARY: DataType = { kind: 'binary' };
 const UTF8: DataType = { kind: 'utf8' };
@@ -85,12 +87,12 @@ function choose<T>(choices: T[], index: number, what: string): T {
   throw malformed(`${what} ${index}`);
 }
 
-function factorOf(type: Table, what: string, fallback: number = TIME_UNIT.millisecond): number {
+function factorOf(type: TypeTable, what: string, fallback: number = TIME_UNIT.millisecond): number {
   const unit = type.integer(TEMPORAL.unit, 2, fallback);
   return choose(NANOSECONDS_PER_UNIT, unit, `${what} has the unit`);
 }
 
-function sizeOf(type: Table, what: string, unit: string): number {
+function sizeOf(type: TypeTable, what: string, unit: string): number {
   const size = type.integer(FIXED_SIZE.size, 4);
   if (size < 0) throw malformed(`a fixed-size ${what} has ${size} ${unit}`);
   return size;
@@ -101,7 +103,7 @@ function integer(bits: number, isSigned: boolean): Shape {
   return plain('fixed', bits / 8, { kind: `${isSigned ? '' : 'u'}int${bits}` as 'int8' });
 }
 
-function readFloat(type: Table): Shape {
+function readFloat(type: TypeTable): Shape {
   const precision = type.integer(FLOATING_POINT.precision, 2);
   if (precision === PRECISION.half) return fixed(2, { kind: 'float32' });
   if (precision === PRECISION.single) return plain('fixed', 4, { kind: 'float32' });
@@ -110,7 +112,7 @@ function readFloat(type: Table): Shape {
 }
 
 /** A type of more than 38 digits is taken as one of 38, and then each value must fit that. */
-function readDecimal(type: Table, _: WireField[], column: string): Shape {
+function readDecimal(type: TypeTable, _: WireField[], column: string): Shape {
   const bits = type.integer(DECIMAL.bitWidth, 4, 128);
   const digits = type.integer(DECIMAL.precision, 4);
   const scale = type.integer(DECIMAL.scale, 4);
@@ -128,19 +130,19 @@ function readDecimal(type: Table, _: WireField[], column: string): Shape {
   return fixed(bits / 8, logical, Number(`1e${Math.max(-scale, 0)}`));
 }
 
-function readDate(type: Table): Shape {
+function readDate(type: TypeTable): Shape {
   const unit = type.integer(TEMPORAL.unit, 2, DATE_UNIT.millisecond);
   return fixed(choose([4, 8], unit, 'a date has the unit'), { kind: 'date' });
 }
 
-function readTime(type: Table): Shape {
+function readTime(type: TypeTable): Shape {
   const factor = factorOf(type, 'a time');
   const bits = type.integer(TEMPORAL.timeBitWidth, 4, 32);
   if (bits !== (factor > 1000 ? 32 : 64)) throw malformed(`a time of this unit has ${bits} bits`);
   return fixed(bits / 8, { kind: 'time' }, factor);
 }
 
-function readInterval(type: Table): Shape {
+function readInterval(type: TypeTable): Shape {
   const width = choose(INTERVAL_WIDTHS, type.integer(TEMPORAL.unit, 2), 'an interval has the unit');
   return fixed(width, { kind: 'duration' });
 }
@@ -164,7 +166,7 @@ function group(layout: Layout, kind: 'struct' | 'union', children: WireField[]):
   return plain(layout, 0, storage, { kind, fields: fieldsOf(children, 'logical') });
 }
 
-function readMap(_: Table, children: WireField[]): Shape {
+function readMap(_: TypeTable, children: WireField[]): Shape {
   const shape = list('list', 4, children);
   const entries = children[0].type;
   if (entries.name !== 'Struct') throw malformed(`a map's entries are ${entries.name}`);
@@ -173,12 +175,10 @@ function readMap(_: Table, children: WireField[]): Shape {
   return { ...shape, logical: { kind: 'map', key, value } };
 }
 
-function readUnion(type: Table, children: WireField[]): Shape {
-  const { start, length } = type.vector(UNION.typeIds, 4);
-  if (length > 0) checkChildren(children, length, `a union of ${length} type ids`);
-  const codes = children.map((_, index) =>
-    length > 0 ? type.bytes.readInt32LE(start + 4 * index) : index,
-  );
+function readUnion(type: TypeTable, children: WireField[]): Shape {
+  const ids = type.int32s(UNION.typeIds);
+  if (ids.length > 0) checkChildren(children, ids.length, `a union of ${ids.length} type ids`);
+  const codes = ids.length > 0 ? ids : [...children.keys()];
   const usable = new Set(codes.filter((code) => code >= 0 && code <= MAX_UNION_CODE));
   if (usable.size === 0 || usable.size < codes.length) {
     throw malformed("a union's type ids are missing, repeated or out of range");
@@ -187,7 +187,7 @@ function readUnion(type: Table, children: WireField[]): Shape {
   return { ...group(isDense ? 'dense union' : 'sparse union', 'union', children), codes };
 }
 
-function readRuns(_: Table, children: WireField[]): Shape {
+function readRuns(_: TypeTable, children: WireField[]): Shape {
   checkChildren(children, 2, 'a run-end encoded type');
   const [ends, values] = children;
   if (ends.type.name !== 'Int' || ends.dictionary) throw malformed('run ends are not integers');
@@ -235,7 +235,7 @@ export const INT32 = complete('Int', integer(32, true), []);
 
 export function readWireType(
   name: keyof typeof READERS,
-  type: Table,
+  type: TypeTable,
   children: WireField[],
   column: string,
 ): WireType {

@@ -81,12 +81,17 @@ export function views(values) {
   return column(values, [entries, ...long.map((value) => Buffer.from(value))], long.length);
 }
 
+function withChildren(column) {
+  return [column, ...(column.children ?? []).flatMap(withChildren)];
+}
+
 /** `pack` may replace what a codec makes of each buffer. */
 function layOut(columns, { rows = columns[0].rows, codec, pack }) {
+  const nodes = columns.flatMap((column) => withChildren({ ...column, rows }));
   const regions = [];
   const parts = [];
   let offset = 0;
-  for (let bytes of columns.flatMap(({ buffers }) => buffers.map(bytesOf))) {
+  for (let bytes of nodes.flatMap(({ buffers }) => buffers.map(bytesOf))) {
     if (codec && bytes.length > 0) {
       bytes = pack?.(bytes) ?? Buffer.concat([int64(bytes.length), codec.compress(bytes)]);
     }
@@ -97,10 +102,10 @@ function layOut(columns, { rows = columns[0].rows, codec, pack }) {
   }
   const header = new RecordBatch(
     rows,
-    columns.map(({ nulls }) => new FieldNode(rows, nulls)),
+    nodes.map((node) => new FieldNode(node.rows, node.nulls)),
     regions,
     codec ? new BodyCompression(codec.id) : null,
-    columns.flatMap(({ variadic }) => variadic ?? []),
+    nodes.flatMap(({ variadic }) => variadic ?? []),
   );
   return { header, body: Buffer.concat(parts) };
 }

@@ -55,12 +55,17 @@ test('GetFlightInfo, GetSchema and DoGet agree on the schema', async (t) => {
 test('every listed action exists, and refuses a key that it does not know', async (t) => {
   const { raw } = await startServer(t);
   const { responses } = await raw.call('ListActions', {});
+  const own = responses.filter(({ type }) => /^[a-z]/.test(type));
   t.deepEqual(
-    responses.map(({ type }) => type).sort(),
+    own.map(({ type }) => type).sort(),
     'backup delete hold holds policy release resize segments stats verify'.split(' '),
   );
+  t.true(responses.some(({ type }) => type === 'CreatePreparedStatement'));
   for (const { type, description } of responses) {
     t.regex(description, /^[A-Z].+\.$/);
+    t.not((await raw.call('DoAction', { type })).code, 'UNIMPLEMENTED');
+  }
+  for (const { type } of own) {
     t.regex((await raw.action(type, { strem: 'door' })).message, /unknown key "strem"/);
   }
   t.like(await raw.action('constructor'), { code: 'UNIMPLEMENTED' });

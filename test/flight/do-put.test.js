@@ -155,13 +155,13 @@ test('a bad opening is refused, and creates no stream', async (t) => {
   const { raw, coordinator } = await startServer(t);
   const withMetadata = (metadata) => schema(FRAME_TYPES, metadata);
   for (const [path, first, message] of [
-    ['door', schema({ data: FRAME_TYPES.data }), /no column "time"/],
+    ['door', schema({ data: FRAME_TYPES.data }), /needs a time column/],
     ['door', schema({ ...FRAME_TYPES, time: new arrow.Utf8() }), /"time" is Utf8/],
     ['door', withMetadata({ 'flightrec:metadata': '[1]' }), /JSON object/],
     ['door', withMetadata({ 'flightrec:order': 'loose' }), /order/],
     ['door', withMetadata({ 'flightrec:ordre': 'strict' }), /"flightrec:ordre" is not known/],
     ['door', {}, /ended before its schema/],
-    ['door', { ...schema(), flight_descriptor: { type: 'CMD' } }, /must be a path/],
+    ['door', { ...schema(), flight_descriptor: { type: 'UNKNOWN' } }, /must be a path/],
     [['a', 'b', 'c'], schema(), /must be a path/],
     [['no/slash', 'door'], schema(), /database name/],
     ['line\nbreak', schema(), /stream name/],

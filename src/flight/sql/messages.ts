@@ -7,15 +7,16 @@ const FLIGHT = 'arrow.flight.protocol.';
 const SQL = `${FLIGHT}sql.`;
 const TYPE_URL = `type.googleapis.com/${SQL}`;
 
-const DEFINITIONS = loadSync(
-  ['google/protobuf/any.proto', 'actions.proto', 'sql/flight_sql.proto'],
-  {
-    includeDirs: [fileURLToPath(new URL('../../../proto/arrow/flight/protocol', import.meta.url))],
-    keepCase: true,
-    longs: Number,
-    enums: String,
-  },
-) as Partial<Record<string, MessageTypeDefinition<object, object>>>;
+const FILES = ['actions.proto', 'sql/flight_sql.proto'].map((file) =>
+  fileURLToPath(new URL(`../../../proto/arrow/flight/protocol/${file}`, import.meta.url)),
+);
+
+// protobufjs has Google's file built in.
+const DEFINITIONS = loadSync(['google/protobuf/any.proto', ...FILES], {
+  keepCase: true,
+  longs: Number,
+  enums: String,
+}) as Partial<Record<string, MessageTypeDefinition<object, object>>>;
 
 interface Text {
   query?: string;

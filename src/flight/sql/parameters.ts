@@ -1,6 +1,9 @@
 /** Reads the rows of parameters that a DoPut or a DoExchange carries. */
 import { batchBytes, concatBatches } from '../../arrow/batches.js';
 import { nullColumn } from '../../arrow/columns.js';
+import { encodeBatch } from '../../arrow/ipc/batch-encoder.js';
+import { readBatch } from '../../arrow/ipc/batch-reader.js';
+import { bufferOf } from '../../arrow/memory.js';
 import type { Batch } from '../../arrow/types.js';
 import { FlightrecError } from '../../store/error.js';
 import { formatSize } from '../../store/units.js';
@@ -8,6 +11,12 @@ import type { Upload } from '../upload.js';
 
 /** Stands for the objects of a column, so that a run of tiny batches is bounded too. */
 const COLUMN_BYTES = 128;
+
+/** A decoded batch is views of its message, and would keep all of that alive and uncounted. */
+function copyOf(batch: Batch): Batch {
+  const { header, body } = encodeBatch(batch);
+  return readBatch(batch.fields, bufferOf(header), bufferOf(body));
+}
 
 /** Undefined if there are no columns, which is how clients send no parameters. */
 export async function readParameters(upload: Upload): Promise<Batch | undefined> {
@@ -28,7 +37,7 @@ export async function readParameters(upload: Upload): Promise<Batch | undefined>
           "Send fewer rows at a time, use bulk ingest, or raise the server's --max-message-size.",
       );
     }
-    batches.push(batch);
+    batches.push(copyOf(batch));
   }
   if (fields.length === 0) return undefined;
   if (batches.length > 0) return concatBatches(batches);

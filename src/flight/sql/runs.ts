@@ -33,11 +33,15 @@ interface Ticket {
 }
 
 const NO_ROWS: Answer = { fields: [], next: () => Promise.resolve(undefined), close: () => 0 };
-/** A generous guess at a field's name and type in memory. */
-const FIELD_BYTES = 128;
+
+function fieldBytes(fields: Field[]): number {
+  return 2 * JSON.stringify(fields).length;
+}
 
 export function statementBytes({ text, parameters }: Statement): number {
-  return 2 * text.length + (parameters ? batchBytes(parameters) : 0);
+  return (
+    2 * text.length + (parameters ? batchBytes(parameters) + fieldBytes(parameters.fields) : 0)
+  );
 }
 
 function holdsPlace({ totalRows }: ReadAhead): boolean {
@@ -58,8 +62,7 @@ export class Runs {
       {
         noun: 'ticket',
         advice: 'Run the statement again.',
-        bytesOf: ({ query, fields }) =>
-          (query ? statementBytes(query) : 0) + fields.length * FIELD_BYTES,
+        bytesOf: ({ query, fields }) => (query ? statementBytes(query) : 0) + fieldBytes(fields),
       },
       limits.tickets,
     );

@@ -140,7 +140,7 @@ test('parameters may have any type, also a union, and the result has the bound t
   const union = { rows: 1, nulls: 0, buffers: [Int8Array.of(1), Int32Array.of(0)] };
   await prepared.bind([
     schema({ param_0: new arrow.DenseUnion([0, 1], members) }),
-    batch([union, binaries([]), times([2n ** 60n + 1n])]),
+    batch([{ ...union, children: [binaries([]), times([2n ** 60n + 1n])] }]),
   ]);
   const info = await prepared.start();
   t.deepEqual(signatureOf(schemaOf(info.schema)), ['p: Int64']);

@@ -123,7 +123,7 @@ export async function startServer(t, { store, seams = {}, ...options } = {}) {
 export function shareServer(test, options) {
   const shared = {};
   const teardowns = [];
-  test.before(async () => {
+  test.serial.before(async () => {
     const owner = { teardown: (step) => teardowns.unshift(step) };
     Object.assign(shared, await startServer(owner, options));
   });

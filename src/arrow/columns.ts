@@ -2,7 +2,7 @@
 import { FlightrecError } from '../store/error.js';
 import { allocateBits, copyBits, sliceBits } from './bitmaps.js';
 import { childrenOf, holdsBytes, holdsItems, makeColumn, offsetsOf, widthOf } from './layout.js';
-import { aligned, allocate, allocateBytes, checkLength, copyBytes, EMPTY } from './memory.js';
+import { aligned, allocate, allocateToFill, checkLength, copyBytes, EMPTY } from './memory.js';
 import { nullColumn } from './nulls.js';
 import { allRows, takeColumn } from './take.js';
 import { sameType, typeName } from './type-names.js';
@@ -81,7 +81,7 @@ function concatOffsets(columns: Column[], length: number): Int32Array {
 
 /** A `width` of 0 is for values with offsets. */
 function concatValues(columns: Column[], width: number, bytes: number): Uint8Array {
-  const values = allocateBytes(bytes);
+  const values = allocateToFill(bytes);
   let position = 0;
   for (const column of columns) {
     const size = width > 0 ? width * column.length : offsetsOf(column)[column.length];

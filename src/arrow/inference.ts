@@ -1,29 +1,33 @@
 /** Makes columns of JavaScript values, with the type that the values themselves tell. */
 import { types } from 'node:util';
 import { FlightrecError, invalid, show } from '../store/error.js';
-import { NS_PER_MS, parseTime } from '../store/time.js';
-import { allocateBits, clearBit, setBit } from './bitmaps.js';
+import {
+  binaries,
+  booleans,
+  dates,
+  floats,
+  integers,
+  isAbsent,
+  offsetsBy,
+  strings,
+  times,
+  validityOf,
+  type Values,
+} from './builders.js';
 import { childFields, makeColumn, MAX_FIELDS } from './layout.js';
 import { checkMapKeys } from './map-keys.js';
-import { allocate, allocateBytes, bufferOf, bytesOf, checkLength, EMPTY } from './memory.js';
+import { EMPTY } from './memory.js';
 import { amongItems, blameColumn, Misfit } from './misfit.js';
 import { nullColumn } from './nulls.js';
-import { fitsInt64 } from './scalars.js';
 import type { Batch, Column, DataType } from './types.js';
 
 type Row = Record<string, unknown>;
-/** A column's values, where null, undefined and a hole all stand for null. */
-type Values<T> = readonly (T | null | undefined)[];
 /** The names are those that a message uses. */
 type Kind =
   'number' | 'bigint' | 'string' | 'boolean' | 'Date' | 'Uint8Array' | 'list' | 'Map' | 'object';
 
 /** Far above any table's limit. It is what stops a value that contains itself. */
 const MAX_DEPTH = 256;
-
-function isAbsent(value: unknown): value is null | undefined {
-  return value === null || value === undefined;
-}
 
 function kindOf(value: unknown): Kind | undefined {
   const type = typeof value;
@@ -69,93 +73,6 @@ function commonKind(values: Values<unknown>, wholeIsBigint: boolean): Kind | und
     throw new Misfit(row, describe(value), advice);
   }
   return kind;
-}
-
-function validityOf(values: Values<unknown>): Uint8Array | undefined {
-  let validity: Uint8Array | undefined;
-  for (let row = 0; row < values.length; row++) {
-    if (!isAbsent(values[row])) continue;
-    validity ??= allocateBits(values.length).fill(0xff);
-    clearBit(validity, row);
-  }
-  return validity;
-}
-
-function offsetsBy<T>(values: Values<T>, sizeOf: (value: T, row: number) => number): Int32Array {
-  const offsets = allocate(Int32Array, values.length + 1);
-  for (let row = 0; row < values.length; row++) {
-    const value = values[row];
-    offsets[row + 1] = checkLength(offsets[row] + (isAbsent(value) ? 0 : sizeOf(value, row)));
-  }
-  return offsets;
-}
-
-function floats(values: Values<number>): Column {
-  const floats = allocate(Float64Array, values.length);
-  for (let row = 0; row < values.length; row++) floats[row] = values[row] ?? 0;
-  return makeColumn({ kind: 'float64' }, values.length, validityOf(values), bytesOf(floats));
-}
-
-function booleans(values: Values<boolean>): Column {
-  const bits = allocateBits(values.length);
-  for (let row = 0; row < values.length; row++) if (values[row]) setBit(bits, row);
-  return makeColumn({ kind: 'bool' }, values.length, validityOf(values), bits);
-}
-
-function words<T>(
-  type: DataType,
-  values: Values<T>,
-  read: (value: T, row: number) => bigint,
-): Column {
-  const words = allocate(BigInt64Array, values.length);
-  for (let row = 0; row < values.length; row++) {
-    const value = values[row];
-    if (!isAbsent(value)) words[row] = read(value, row);
-  }
-  return makeColumn(type, values.length, validityOf(values), bytesOf(words));
-}
-
-function integers(values: Values<bigint | number>): Column {
-  const isUnsigned = values.some((value) => typeof value === 'bigint' && value >= 2n ** 63n);
-  return words({ kind: isUnsigned ? 'uint64' : 'int64' }, values, (given, row) => {
-    const value = BigInt(given);
-    if (isUnsigned ? BigInt.asUintN(64, value) === value : fitsInt64(value)) return value;
-    const advice = 'Its integers must all fit 64 signed bits, or all fit 64 unsigned bits.';
-    throw new Misfit(row, describe(value), `${advice} Send a longer decimal as a string.`);
-  });
-}
-
-function dates(values: Values<Date>): Column {
-  return words({ kind: 'timestamp' }, values, (date, row) => {
-    const time = Number.isNaN(date.getTime()) ? undefined : BigInt(date.getTime()) * NS_PER_MS;
-    if (time !== undefined && fitsInt64(time)) return time;
-    const what = time === undefined ? 'an invalid Date' : `the Date ${date.toISOString()}`;
-    throw new Misfit(row, what, 'A timestamp lies in the years 1677 to 2262.');
-  });
-}
-
-function times(values: Values<unknown>, name: string): Column {
-  return words({ kind: 'timestamp' }, values, (value, row) => {
-    if (typeof value === 'bigint' && fitsInt64(value)) return value;
-    return parseTime(value, `${name} in row ${row}`);
-  });
-}
-
-function strings(values: Values<string>): Column {
-  const offsets = offsetsBy(values, (text, row) => {
-    if (text.isWellFormed()) return Buffer.byteLength(text);
-    throw new Misfit(row, 'a string with half a surrogate pair', 'UTF-8 cannot hold that.');
-  });
-  const bytes = bufferOf(allocateBytes(offsets[values.length]));
-  values.forEach((text, row) => text && bytes.write(text, offsets[row]));
-  return makeColumn({ kind: 'utf8' }, values.length, validityOf(values), bytes, offsets);
-}
-
-function binaries(values: Values<Uint8Array>): Column {
-  const offsets = offsetsBy(values, ({ length }) => length);
-  const bytes = allocateBytes(offsets[values.length]);
-  values.forEach((value, row) => value && bytes.set(value, offsets[row]));
-  return makeColumn({ kind: 'binary' }, values.length, validityOf(values), bytes, offsets);
 }
 
 function flatten<T>(values: Values<T>, itemsOf: (value: T) => Iterable<unknown>): unknown[] {

@@ -1,65 +1,89 @@
 /** A map's keys are never null and never repeat. SQL relies on both without looking. */
+import { randomInt } from 'node:crypto';
 import { isSet } from './bitmaps.js';
-import { childrenOf, holdsBytes, holdsItems, offsetsOf, widthOf } from './layout.js';
+import { childrenOf, holdsItems, offsetsOf, widthOf } from './layout.js';
+import { allocate } from './memory.js';
 import { amongItems, Misfit } from './misfit.js';
 import { firstRow, isNull, nullCount } from './nulls.js';
 import { numberAt } from './scalars.js';
-import { allRows } from './take.js';
 import { showValue } from './text.js';
 import type { Column } from './types.js';
 
-/** Up to here, comparing every pair is quicker than sorting. */
-const FEW_KEYS = 12;
+/** Up to here, comparing every pair is quicker than hashing. */
+const FEW_KEYS = 8;
+/** A sender cannot pick keys that collide without knowing it. */
+const SEED = randomInt(2 ** 31);
 
-function compareBytes(values: Uint8Array, a: number, b: number, length: number): number {
-  for (let index = 0; index < length; index++) {
-    if (values[a + index] !== values[b + index]) return values[a + index] - values[b + index];
-  }
-  return 0;
+function isFloat({ type }: Column): boolean {
+  return type.kind === 'float32' || type.kind === 'float64';
 }
 
-/** Some total order in which rows tie if SQL finds them equal: so do 0 and -0, and any two NaNs. */
-function compareRows(column: Column, a: number, b: number): number {
+/** Where a row's bytes or items start, and so where those of the row before it end. */
+function startOf(column: Column, row: number): number {
+  return column.offsets ? column.offsets[row] : row * widthOf(column.type);
+}
+
+/** As SQL finds keys equal: so are 0 and -0, any two NaNs, and nulls inside a key. */
+function isSame(column: Column, a: number, b: number): boolean {
   const { type, values } = column;
-  if (isNull(column, a) || isNull(column, b)) {
-    return Number(isNull(column, a)) - Number(isNull(column, b));
+  if (isNull(column, a) || isNull(column, b)) return isNull(column, a) && isNull(column, b);
+  if (type.kind === 'struct') return childrenOf(column).every((child) => isSame(child, a, b));
+  if (type.kind === 'bool') return isSet(values, a) === isSet(values, b);
+  if (isFloat(column)) return Object.is(numberAt(column, a) + 0, numberAt(column, b) + 0);
+  const start = startOf(column, a);
+  const end = startOf(column, a + 1);
+  const shift = startOf(column, b) - start;
+  if (startOf(column, b + 1) !== end + shift) return false;
+  const items = holdsItems(type) ? childrenOf(column)[0] : undefined;
+  for (let at = start; at < end; at++) {
+    if (items ? !isSame(items, at, at + shift) : values[at] !== values[at + shift]) return false;
   }
-  if (holdsBytes(type) || holdsItems(type)) {
-    const offsets = offsetsOf(column);
-    const length = offsets[a + 1] - offsets[a];
-    let order = length - (offsets[b + 1] - offsets[b]);
-    if (holdsBytes(type)) return order || compareBytes(values, offsets[a], offsets[b], length);
-    for (let item = 0; order === 0 && item < length; item++) {
-      order = compareRows(childrenOf(column)[0], offsets[a] + item, offsets[b] + item);
-    }
-    return order;
-  }
-  if (type.kind === 'struct') {
-    return childrenOf(column).reduce((order, child) => order || compareRows(child, a, b), 0);
-  }
-  if (type.kind === 'bool') return Number(isSet(values, a)) - Number(isSet(values, b));
-  if (type.kind === 'float32' || type.kind === 'float64') {
-    const [x, y] = [numberAt(column, a), numberAt(column, b)];
-    return Number(x > y) - Number(x < y) || Number(Number.isNaN(x)) - Number(Number.isNaN(y));
-  }
-  const width = widthOf(type);
-  return compareBytes(values, a * width, b * width, width);
+  return true;
 }
 
-/** A row from `start` to `end` that equals another, or -1. */
-function findRepeat(keys: Column, start: number, end: number): number {
-  if (end - start > FEW_KEYS) {
-    const sorted = allRows(end - start).sort((a, b) => compareRows(keys, start + a, start + b));
-    for (let index = 1; index < sorted.length; index++) {
-      const key = start + sorted[index];
-      if (compareRows(keys, start + sorted[index - 1], key) === 0) return key;
-    }
-    return -1;
+function mix(hash: number, value: number): number {
+  const mixed = Math.imul(hash ^ value, 0x2c1b3c6d);
+  return mixed ^ (mixed >>> 15);
+}
+
+/** Equal for rows that are the same. */
+function hashOf(column: Column, row: number, seed: number): number {
+  const { type, values } = column;
+  if (isNull(column, row)) return mix(seed, -1);
+  if (type.kind === 'struct') {
+    return childrenOf(column).reduce((hash, child) => hashOf(child, row, hash), mix(seed, 0));
   }
-  for (let key = start + 1; key < end; key++) {
-    for (let other = start; other < key; other++) {
-      if (compareRows(keys, other, key) === 0) return key;
+  if (type.kind === 'bool') return mix(seed, Number(isSet(values, row)));
+  // Zero and NaN each have several spellings.
+  if (isFloat(column) && !numberAt(column, row))
+    return mix(seed, numberAt(column, row) === 0 ? 0 : 1);
+  const start = startOf(column, row);
+  const end = startOf(column, row + 1);
+  const items = holdsItems(type) ? childrenOf(column)[0] : undefined;
+  let hash = mix(seed, end - start + 2);
+  for (let at = start; at < end; at++)
+    hash = items ? hashOf(items, at, hash) : mix(hash, values[at]);
+  return hash;
+}
+
+function findAmongMany(keys: Column, start: number, end: number): number {
+  // A slot holds a row plus one, or 0 while it is free. At least a third stay free.
+  const slots = allocate(Int32Array, Math.ceil(1.5 * (end - start)));
+  for (let key = start; key < end; key++) {
+    let slot = (hashOf(keys, key, SEED) >>> 1) % slots.length;
+    for (; slots[slot] !== 0; slot = (slot + 1) % slots.length) {
+      if (isSame(keys, slots[slot] - 1, key)) return key;
     }
+    slots[slot] = key + 1;
+  }
+  return -1;
+}
+
+/** The first row from `start` to `end` that equals an earlier one, or -1. */
+function findRepeat(keys: Column, start: number, end: number): number {
+  if (end - start > FEW_KEYS) return findAmongMany(keys, start, end);
+  for (let key = start + 1; key < end; key++) {
+    for (let other = start; other < key; other++) if (isSame(keys, other, key)) return key;
   }
   return -1;
 }

@@ -1,4 +1,4 @@
-/** The memory of columns: zeroed, aligned to 8 bytes, and cheap to get in small amounts. */
+/** The memory of columns: aligned to 8 bytes, and cheap to get in small amounts. */
 import { markAsUntransferable } from 'node:worker_threads';
 import { FlightrecError } from '../store/error.js';
 
@@ -11,7 +11,8 @@ export const EMPTY: Uint8Array = new Uint8Array(0);
 /** Offsets are signed 32-bit numbers, so no column has more rows, items or bytes than this. */
 export const MAX_LENGTH = 2 ** 31 - 1;
 
-const SLAB_BYTES = 16_384;
+const SLAB_BYTES = 32_768;
+const MAX_SHARED_BYTES = SLAB_BYTES / 4;
 /** Below this, a loop beats making a view for a native copy. */
 const SHORT_COPY = 64;
 
@@ -30,10 +31,10 @@ export function checkLength(length: number): number {
   );
 }
 
-/** Small arrays share a slab, since an ArrayBuffer of their own costs more than a one-row batch. */
+/** Zeros. Small arrays share a slab, since a new ArrayBuffer costs more than a one-row batch. */
 export function allocate<T>(type: ArrayType<T>, length: number): T {
   const bytes = padded(checkLength(length * type.BYTES_PER_ELEMENT));
-  if (bytes > SLAB_BYTES / 4) return new type(new ArrayBuffer(bytes), 0, length);
+  if (bytes > MAX_SHARED_BYTES) return new type(new ArrayBuffer(bytes), 0, length);
   if (slabUsed + bytes > slab.byteLength) {
     slab = new ArrayBuffer(SLAB_BYTES);
     slabUsed = 0;
@@ -48,8 +49,14 @@ export function allocateBytes(length: number): Uint8Array {
   return allocate<Uint8Array>(Uint8Array, length);
 }
 
+/** For a caller that writes every byte, and so need not pay for zeros. */
+export function allocateToFill(length: number): Uint8Array {
+  if (length <= MAX_SHARED_BYTES) return allocateBytes(length);
+  return new Uint8Array(Buffer.allocUnsafeSlow(checkLength(length)).buffer, 0, length);
+}
+
 export function copyOf(bytes: Uint8Array): Uint8Array {
-  const copy = allocateBytes(bytes.length);
+  const copy = allocateToFill(bytes.length);
   copy.set(bytes);
   return copy;
 }

@@ -59,6 +59,19 @@ export function doublesOf({ type, length, values }: Column): Float64Array {
   return doubles;
 }
 
+/** Integers as row numbers. One that is no row's number comes out negative. */
+export function indicesOf(column: Column): Int32Array {
+  const { type, length, values } = column;
+  const indices = allocate(Int32Array, length);
+  const arrayType = ARRAY_TYPES[type.kind];
+  if (arrayType) indices.set(elementsOf(arrayType, values, length));
+  else {
+    const words = elementsOf(Int32Array, values, 2 * length);
+    for (let row = 0; row < length; row++) indices[row] = words[2 * row + 1] ? -1 : words[2 * row];
+  }
+  return indices;
+}
+
 function fitsWide(value: bigint, { kind }: DataType): boolean {
   return (kind === 'uint64' ? BigInt.asUintN(64, value) : BigInt.asIntN(64, value)) === value;
 }

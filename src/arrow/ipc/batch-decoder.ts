@@ -3,7 +3,8 @@
  *
  * The columns go on to native code that checks nothing, so everything is checked on the way:
  * `arrays.ts` proves the buffers long enough, `unpack.ts` checks whatever points into them, and
- * `refine.ts` checks the values. No step takes memory that the limit does not allow.
+ * `refine.ts` checks the values. The limit is asked before a column grows. Besides the columns, a
+ * step holds only a few bytes for each of their rows, and no column has more rows than the limit.
  */
 import { batchBytes } from '../batches.js';
 import type { Batch, Field } from '../types.js';

@@ -4,7 +4,8 @@ import { isValid } from '../bitmaps.js';
 import { concatColumns } from '../columns.js';
 import { allocate } from '../memory.js';
 import { nullColumn } from '../nulls.js';
-import { doublesOf } from '../numbers.js';
+import { indicesOf } from '../numbers.js';
+import { integerAt } from '../scalars.js';
 import { allRows, type Spend, takeColumn } from '../take.js';
 import type { Column } from '../types.js';
 import { bodyBytes } from './batch-encoder.js';
@@ -52,39 +53,43 @@ class Dictionary {
     const entries = this.#entries(indices);
     if (this.#length === 0) return takeColumn(nullColumn(this.type.storage, 0), entries, spend);
     // Joining costs no more than this batch does anyway.
-    if (this.bytes <= 16 * entries.length) this.#join(0);
+    if (this.#chunks.length > 1 && this.bytes <= 16 * entries.length) this.#join(0);
     if (this.#chunks.length === 1) return takeColumn(this.#chunks[0].values, entries, spend);
-    // Each chunk gives the values that it has, and a second pass puts them in the rows' order.
-    const order = allocate(Int32Array, entries.length).fill(-1);
+    return this.#gather(entries, spend);
+  }
+
+  /** Each chunk gives the values that it has, and a second pass puts them in the rows' order. */
+  #gather(entries: Int32Array, spend: Spend): Column {
+    const order = allocate(Int32Array, entries.length);
+    const picks = allocate(Int32Array, entries.length);
     let base = 0;
     let taken = 0;
     const parts = this.#chunks.map(({ values }) => {
-      const picks: number[] = [];
-      entries.forEach((entry, row) => {
-        if (entry < base || entry >= base + values.length) return;
-        picks.push(entry - base);
+      const first = taken;
+      // The first chunk gives the nulls as well.
+      const least = base === 0 ? -1 : base;
+      for (let row = 0; row < entries.length; row++) {
+        if (entries[row] < least || entries[row] >= base + values.length) continue;
+        picks[taken] = entries[row] - base;
         order[row] = taken++;
-      });
+      }
       base += values.length;
-      return takeColumn(values, picks, spend);
+      return takeColumn(values, picks.subarray(first, taken), spend);
     });
-    // The null rows come on top of what the parts have paid for.
-    const nulls = order.filter((place) => place < 0);
-    takeColumn(parts[0], nulls, spend);
     return takeColumn(concatColumns(parts), order);
   }
 
   /** The index of each row, or -1 for a null. */
   #entries(indices: Column): Int32Array {
     const { length, validity } = indices;
-    const given = doublesOf(indices);
-    const entries = allocate(Int32Array, length);
+    const entries = indicesOf(indices);
     const count = this.#length;
     for (let row = 0; row < length; row++) {
-      const entry = given[row];
       if (!isValid(validity, row)) entries[row] = -1;
-      else if (entry >= 0 && entry < count) entries[row] = entry;
-      else throw malformed(`index ${entry} is outside a dictionary of ${count} values`);
+      else if (entries[row] < 0 || entries[row] >= count) {
+        const index = integerAt(indices, row);
+        throw malformed(`index ${index} is outside a dictionary of ${count} values`);
+      }
     }
     return entries;
   }

@@ -18,9 +18,18 @@ function follow(bytes: Buffer, position: number): number {
   return position + bytes.readUInt32LE(checkSpan(bytes, position, 4));
 }
 
-/** A little-endian int64, exact up to 2^53. Anything larger stays too large for every check. */
+function readInt32(bytes: Buffer, at: number): number {
+  return bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
+}
+
+/**
+ * A little-endian int64, at a position that has been checked. It is exact up to 2^53, and anything
+ * larger stays too large for every check.
+ */
 export function readInt64(bytes: Buffer, position: number): number {
-  return bytes.readUInt32LE(position) + bytes.readInt32LE(position + 4) * 2 ** 32;
+  const low = readInt32(bytes, position);
+  const high = readInt32(bytes, position + 4);
+  return high === 0 && low >= 0 ? low : (low >>> 0) + high * 2 ** 32;
 }
 
 /** Where a vector's elements are. All of them lie inside the buffer. */

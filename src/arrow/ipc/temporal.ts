@@ -2,7 +2,7 @@
 import { isValid } from '../bitmaps.js';
 import { MAX_DAYS, MS_PER_DAY, NS_PER_DAY, US_PER_DAY } from '../calendar.js';
 import { makeColumn, withType } from '../layout.js';
-import { allocate, bytesOf, elementsOf } from '../memory.js';
+import { bytesOf, elementsOf } from '../memory.js';
 import { mapToIntegers, Misfit } from '../misfit.js';
 import { convertNumbers, doublesOf, findFinerThanThousands, multiplyInt64 } from '../numbers.js';
 import { fitsInt64, integerAt, readBigInt } from '../scalars.js';
@@ -88,11 +88,11 @@ export function refineDates(column: Column, { width, logical }: WireType): Colum
 export function refineTimes(column: Column, wire: WireType): Column {
   const { length, validity } = column;
   const { factor = 1, logical } = wire;
-  const given = doublesOf(column);
-  const microseconds = allocate(Float64Array, length);
+  // These are a copy, so they are scaled in place.
+  const microseconds = doublesOf(column);
   for (let row = 0; row < length; row++) {
     if (!isValid(validity, row)) continue;
-    const value = (given[row] * factor) / 1000;
+    const value = (microseconds[row] * factor) / 1000;
     const isInDay = value >= 0 && value < US_PER_DAY;
     if (!isInDay || !Number.isInteger(value)) {
       const advice = isInDay ? WHOLE_MICROSECONDS : 'It must be from 00:00 up to 24:00.';

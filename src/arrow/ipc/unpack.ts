@@ -11,9 +11,11 @@ import {
   aligned,
   allocate,
   allocateBytes,
+  checkLength,
   copyBytes,
   elementsOf,
   EMPTY,
+  MAX_LENGTH,
   rangeOf,
 } from '../memory.js';
 import { nullColumn, nullCount } from '../nulls.js';
@@ -41,13 +43,14 @@ function readOffset(buffer: Buffer, index: number, width: number): number {
 function checkedOffsets({ array, start, length }: Part, most: number, what: string): Int32Array {
   if (length === 0) return allocate(Int32Array, 1);
   const [buffer] = array.buffers;
+  const last = Math.min(most, MAX_LENGTH);
   const isLarge = array.type.width === 8;
   const offsets = isLarge
     ? allocate(Int32Array, length + 1)
     : elementsOf(Int32Array, rangeOf(buffer, 4 * start, buffer.length), length + 1);
   for (let row = 0, previous = 0; row <= length; row++) {
     const offset = isLarge ? readInt64(buffer, 8 * (start + row)) : offsets[row];
-    if (offset < previous || offset > most) {
+    if (offset < previous || offset > last) {
       throw malformed(`the offsets of a ${what} column fall, or leave its data`);
     }
     if (isLarge) offsets[row] = offset;
@@ -137,6 +140,7 @@ export class Unpacker {
   #steps({ array, length }: Part): Int32Array {
     this.#spend(4 * length);
     const offsets = allocate(Int32Array, length + 1);
+    checkLength(length * array.type.width);
     for (let row = 1; row <= length; row++) offsets[row] = row * array.type.width;
     return offsets;
   }
@@ -154,6 +158,7 @@ export class Unpacker {
       offsets[row + 1] = total;
     }
     this.#spend(total);
+    checkLength(total);
     return offsets;
   }
 

@@ -190,7 +190,9 @@ function readUnion(type: TypeTable, children: WireField[]): Shape {
 function readRuns(_: TypeTable, children: WireField[]): Shape {
   checkChildren(children, 2, 'a run-end encoded type');
   const [ends, values] = children;
-  if (ends.type.name !== 'Int' || ends.dictionary) throw malformed('run ends are not integers');
+  if (ends.type.name !== 'Int' || ends.type.width < 2 || ends.dictionary) {
+    throw malformed('run ends are not integers of 16 bits or more');
+  }
   return plain('runs', 0, values.type.storage, values.type.logical);
 }
 

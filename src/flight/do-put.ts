@@ -10,9 +10,14 @@ import { putRows } from './put-rows.js';
 import { putCommand } from './sql/updates.js';
 import { Upload } from './upload.js';
 
-/** A table may well have just a time and bytes, so one that exists outranks the schema's shape. */
+/**
+ * A table may well have just a time and bytes, so one that has `data` outranks the schema's shape.
+ * Any other table does not: a camera with the wrong name would add its video to it for good.
+ */
 function kindOf(name: StreamName, schema: Buffer, { coordinator }: Context): Kind {
-  return isFrameSchema(schema) && !coordinator.findTable(name) ? 'stream' : 'table';
+  if (!isFrameSchema(schema)) return 'table';
+  const columns = coordinator.findTable(name)?.columns ?? [];
+  return columns.some((column) => column.name === 'data') ? 'table' : 'stream';
 }
 
 export async function doPut(call: Call<'DoPut'>, context: Context): Promise<void> {

@@ -86,7 +86,10 @@ async function receive(
   async function take(header: Buffer, body: Buffer | undefined, isCheck: boolean): Promise<void> {
     const rows = reader.read(header, body);
     if (!rows) return;
-    if (isCheck) return tables.check(name, rows.batch, { key: rows.key });
+    if (isCheck) {
+      tables.check(name, rows.batch, { key: rows.key });
+      return;
+    }
     // Not awaiting the append keeps the shard busy. `ready` tells of a refusal, so no batch is ever
     // stored behind a refused one, and `failed` of anything later.
     sender.appendPending(Promise.resolve(rows)).catch(() => undefined);

@@ -63,12 +63,14 @@ test('a schema that cannot be stored is refused before any batch, and makes no t
   t.is(server.coordinator.findTable({ database: 'default', name: 'refused' }), undefined);
 });
 
-test('a schema of frames writes a table if there is one, or if the header asks for one', async (t) => {
+test('a schema of frames writes a table that has its data column, or if the header asks for one', async (t) => {
   const { raw, sql } = server;
   const messages = [schema(), frames([1, 'x'])];
   t.like(await raw.put('blobs', messages, { 'flightrec-kind': 'table' }), { code: 'OK' });
   t.like(await raw.put('blobs', messages), { code: 'OK' });
   t.deepEqual(await sql.query('SELECT decode(data) AS v FROM blobs'), [{ v: 'x' }, { v: 'x' }]);
+  await server.coordinator.write('readings', [{ time: 1n, v: 1 }]);
+  t.regex((await raw.put('readings', messages)).message, /table/);
   for (const kind of ['stream', 'view']) {
     const outcome = await raw.put('blobs', messages, { 'flightrec-kind': kind });
     t.like(outcome, { code: 'INVALID_ARGUMENT' });

@@ -1,6 +1,7 @@
 /** Runs statements one after another on a server or a folder, and prints their results. */
+import assert from 'node:assert';
 import type { Recorder } from '../../coordinator/recorder.js';
-import type { AnswerResult } from '../../coordinator/sql-result.js';
+import { AnswerResult } from '../../coordinator/sql-result.js';
 import { isQuery } from '../../sql/statement.js';
 import { matches, tokensOf } from '../../sql/text/tokens.js';
 import { type Access, openRecorder, type Target } from '../target.js';
@@ -27,8 +28,9 @@ export class Session {
     const recorder = await this.#open(accessFor(statement));
     const result = await recorder.sql(statement, { database: this.#target.database, signal });
     try {
-      // Both recorders give this class, which has the columns that the public interface leaves out.
-      await printResult(result as AnswerResult, this.#flags, signal);
+      // Both recorders give this class, which has the batches that the public interface leaves out.
+      assert(result instanceof AnswerResult);
+      await printResult(result, this.#flags, signal);
     } finally {
       result.close();
     }

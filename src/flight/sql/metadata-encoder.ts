@@ -14,7 +14,7 @@ const BATCH_BYTES = 1 * MiB;
 function dataOf(values: unknown[], type: arrow.DataType): arrow.Data {
   const builder = arrow.makeBuilder({ type, nullValues: [null, undefined] });
   for (const value of values) builder.append(value);
-  return builder.finish().flush();
+  return builder.finish().flush() as arrow.Data;
 }
 
 function memberOf(value: InfoValue): number {

@@ -42,7 +42,7 @@ function nameOf({ database, name }: Relation): MetadataRow {
 
 function dbSchemas(source: MetadataSource, filter: TableFilter): MetadataRow[] {
   if (!matcherOf(filter.db_schema_filter_pattern)(DB_SCHEMA)) return [];
-  return databases(source, filter.catalog).map((database) => ({
+  return databases(source, filter.catalog ?? source.database).map((database) => ({
     catalog_name: database,
     db_schema_name: DB_SCHEMA,
   }));

@@ -54,7 +54,9 @@ export async function commandInfo(
   const { handle, answer } = await context.sql.runs.park(statement, call.signal);
   const ticket = pack('TicketStatementQuery', { statement_handle: Buffer.from(handle) });
   // ADBC sends writes this way too, and gives its caller `total_records` as their row count.
-  const rows = answer.rowsAffected ?? answer.totalRows;
+  // For the results of several rows of parameters it expects no total.
+  const isOneResult = (statement.parameters?.length ?? 1) === 1;
+  const rows = answer.rowsAffected ?? (isOneResult ? answer.totalRows : UNKNOWN);
   return { ...infoOf(schemaMessage(answer.fields), ticket, rows), app_metadata: notesOf(answer) };
 }
 

@@ -65,7 +65,10 @@ export const SQL_INFO_VALUE = new arrow.DenseUnion(
     required('bigint_value', new arrow.Int64()),
     required('int32_bitmask', INT),
     required('string_list', new arrow.List(nullable('item'))),
-    required('int32_to_int32_list_map', new arrow.Map_(required('entries', LISTS_BY_NUMBER))),
+    required(
+      'int32_to_int32_list_map',
+      new arrow.Map_(new Field('entries', LISTS_BY_NUMBER, false)),
+    ),
   ],
 );
 

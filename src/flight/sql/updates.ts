@@ -113,16 +113,19 @@ export async function putCommand(
     case 'CommandPreparedStatementUpdate': {
       const statement = sql.prepared.get(handleOf(command.message.prepared_statement_handle));
       const parameters = (await readParameters(upload)) ?? statement.parameters;
-      return report(await update(call, { ...statement, parameters }, context));
+      report(await update(call, { ...statement, parameters }, context));
+      return;
     }
     case 'CommandPreparedStatementQuery': {
       const handle = handleOf(command.message.prepared_statement_handle);
       const parameters = await readParameters(upload);
       sql.prepared.set(handle, { ...sql.prepared.get(handle), parameters });
-      return call.write({ app_metadata: encode('DoPutPreparedStatementResult', command.message) });
+      call.write({ app_metadata: encode('DoPutPreparedStatementResult', command.message) });
+      return;
     }
     case 'CommandStatementIngest':
-      return report(await ingest(call, upload, command.message, context));
+      report(await ingest(call, upload, command.message, context));
+      return;
     default:
       throw misplaced(command, call.name);
   }

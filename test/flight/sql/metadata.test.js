@@ -67,6 +67,7 @@ test('databases are catalogs, each with the one schema', async (t) => {
   ]);
   t.deepEqual(await schemas({ db_schema_filter_pattern: 'main' }), []);
   t.deepEqual(await schemas({ catalog: '' }), []);
+  t.is((await sql.with({ database: 'site' }).metadata('CommandGetDbSchemas')).length, 1);
 });
 
 test('tables and streams are listed by catalog, pattern and type', async (t) => {

@@ -117,6 +117,7 @@ test('a prepared query keeps its handle, and runs once for each row that was las
   const answer = await bind(['b', 'a', 'a'], [0, 1000, 1001]);
   t.deepEqual(decode('DoPutPreparedStatementResult', answer), prepared.handle);
   const first = await prepared.start();
+  t.is(first.total_records, -1);
   await bind(['a'], [0]);
   t.deepEqual(await sql.rows(await prepared.start()), [{ v: 1.5 }]);
   for (let time = 0; time < 2; time++) t.deepEqual(await sql.rows(first), [{ v: 2.5 }, { v: 1.5 }]);

@@ -148,7 +148,8 @@ def test_parameters(reader):
     assert fetch(reader, sql, (since, "a", 7)) == [(2,), (4,), (6,)]
     assert fetch(reader, sql, (START, "b", 3.5)) == [(1,)]
     assert fetch(reader, "SELECT n + $2 FROM readings WHERE n = $1", (3, 10)) == [(13,)]
-    named = {"high": 5, "low": 4}
+    # The driver refuses a dict, so names come from a batch.
+    named = pa.record_batch({"high": [5], "low": [4]})
     assert fetch(reader, "SELECT n FROM readings WHERE n >= $low AND n < $high", named) == [(4,)]
 
 

@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 import flightsql
+import flightsql.sqlalchemy
 import pyarrow as pa
 import pytest
 import sqlalchemy
@@ -66,7 +67,7 @@ def test_writing(connect, table):
     assert update(f"INSERT INTO {table} VALUES (now(), 'a', 1), (now(), 'b', 2)") == 2
     insert = f"INSERT INTO {table} VALUES (?, ?, ?)"
     connection.execute(insert, ("2026-01-01T00:00:00Z", "c", 3))
-    connection.executemany(insert, [("2026-01-01", "d", 4.5), ("2026-01-01", "e", 5)])
+    connection.executemany(insert, [("2026-01-01", "d", 4.5), ("2026-01-01 00:00:00", "e", 5)])
     stored = connection.execute(f"SELECT name, level FROM {table} ORDER BY name").fetchall()
     assert stored == [["a", 1], ["b", 2], ["c", 3], ["d", 4.5], ["e", 5]]
 

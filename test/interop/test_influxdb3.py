@@ -31,7 +31,7 @@ def test_listing(client):
     assert client.query("SHOW TABLES")[0].to_pylist() == NAMES
     columns = client.query(
         "SELECT column_name FROM information_schema.columns"
-        " WHERE table_name = $table ORDER BY ordinal_position",
+        " WHERE table_schema = 'iox' AND table_name = $table ORDER BY ordinal_position",
         query_parameters={"table": "readings"},
     )
     assert columns[0].to_pylist() == READINGS.column_names

@@ -24,7 +24,8 @@ def output(sql_server, demo, tmp_path_factory):
         "java",
         "--add-opens=java.base/java.nio=ALL-UNNAMED",
         "-XX:TieredStopAtLevel=1",
-        "-Duser.timezone=UTC",
+        # Away from UTC, so that a time that is shifted by the zone shows.
+        "-Duser.timezone=Asia/Tokyo",
         *("-cp", os.pathsep.join(map(str, paths))),
         *("JdbcTests", f"127.0.0.1:{sql_server.port}"),
     ]

@@ -102,7 +102,8 @@ def test_every_listed_action_runs(server, stream):
     assert action("verify")["damage"] == []
     copy = action("backup", name="copy")["path"]
     assert run_flightrec("verify", "--data", copy).returncode == 0
-    assert ran == {each.type for each in server.client.list_actions()}
+    # Flight's and Flight SQL's own actions are capitalised. The tests in go/ run those.
+    assert ran == {each.type for each in server.client.list_actions() if each.type.islower()}
 
 
 def test_sigterm_acknowledges_an_open_camera_and_tells_it_to_retry(serve, tmp_path):

@@ -119,12 +119,14 @@ def test_a_refused_batch_keeps_the_batches_before_it(sql_server, table):
 
 
 def test_a_name_is_a_table_or_a_stream(sql_server):
+    sql_server.put(["names", "door"], frames([1], [b"x"]))
+    sql_server.put(["names", "readings"], rows([1], n=[1]))
     with pytest.raises(pa.ArrowException, match="door"):
-        sql_server.put(["plant", "door"], rows([1], n=[1]))
+        sql_server.put(["names", "door"], rows([1], n=[1]))
     with pytest.raises(pa.ArrowException, match="readings"):
-        sql_server.put(["plant", "readings"], frames([1], [b"x"]))
+        sql_server.put(["names", "readings"], frames([1], [b"x"]))
     with pytest.raises(pa.ArrowException, match=r"Readings.*readings|readings.*Readings"):
-        sql_server.put(["plant", "Readings"], rows([1], n=[1]))
+        sql_server.put(["names", "Readings"], rows([1], n=[1]))
 
 
 def test_names_that_need_quoting(sql_server):

@@ -87,7 +87,10 @@ func (c *client) fetch(info *flight.FlightInfo, err error) result {
 		}
 	}
 	require.NoError(c.t, reader.Err())
-	require.Contains(c.t, []int64{-1, int64(len(read.rows))}, info.TotalRecords)
+	// A write has no columns, and counts the rows that it wrote.
+	if read.schema.NumFields() > 0 {
+		require.Contains(c.t, []int64{-1, int64(len(read.rows))}, info.TotalRecords)
+	}
 	return read
 }
 

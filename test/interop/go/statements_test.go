@@ -130,13 +130,21 @@ func TestStatementsAreCancelledBeforeTheyAreRead(t *testing.T) {
 // There are more of them than the server runs at once, so the last query shows that they ended.
 func TestStatementsEndWhenTheirCallerHangsUp(t *testing.T) {
 	c := connect(t, "plant")
-	for range 20 {
-		info, err := c.Execute(c.ctx, endless)
-		require.NoError(t, err)
-		ctx, hangUp := context.WithCancel(c.ctx)
-		_, err = c.DoGet(ctx, info.Endpoint[0].Ticket)
-		hangUp()
-		require.NoError(t, err)
+	const callers = 20
+	outcomes := make(chan error)
+	for range callers {
+		go func() {
+			ctx, hangUp := context.WithCancel(c.ctx)
+			info, err := c.Execute(ctx, endless)
+			if err == nil {
+				_, err = c.DoGet(ctx, info.Endpoint[0].Ticket)
+			}
+			hangUp()
+			outcomes <- err
+		}()
+	}
+	for range callers {
+		require.NoError(t, <-outcomes)
 	}
 	require.Len(t, c.query("FROM readings").rows, 24)
 }

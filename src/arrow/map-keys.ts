@@ -67,14 +67,17 @@ function hashOf(column: Column, row: number, seed: number): number {
 }
 
 function findAmongMany(keys: Column, start: number, end: number): number {
-  // A slot holds a row plus one, or 0 while it is free. At least a third stay free.
-  const slots = allocate(Int32Array, Math.ceil(1.5 * (end - start)));
+  // A slot is a row plus one, or 0 while it is free, and that row's hash. A third stay free.
+  const count = Math.ceil(1.5 * (end - start));
+  const slots = allocate(Int32Array, 2 * count);
   for (let key = start; key < end; key++) {
-    let slot = (hashOf(keys, key, SEED) >>> 1) % slots.length;
-    for (; slots[slot] !== 0; slot = (slot + 1) % slots.length) {
-      if (isSame(keys, slots[slot] - 1, key)) return key;
+    const hash = hashOf(keys, key, SEED);
+    let at = 2 * ((hash >>> 1) % count);
+    for (; slots[at] !== 0; at = (at + 2) % slots.length) {
+      if (slots[at + 1] === hash && isSame(keys, slots[at] - 1, key)) return key;
     }
-    slots[slot] = key + 1;
+    slots[at] = key + 1;
+    slots[at + 1] = hash;
   }
   return -1;
 }

@@ -42,11 +42,10 @@ function isAllUtf8(column: Column): boolean {
 function refineText(given: Column, type: DataType): Column {
   if (isAllUtf8(given)) return withType(given, type);
   const column = withoutHidden(given);
-  for (let row = 0; row < column.length; row++) {
-    if (isUtf8(bytesAt(column, row))) continue;
-    throw new Misfit(row, 'text that is not UTF-8', 'Send bytes in a binary column.');
-  }
-  return withType(column, type);
+  if (isAllUtf8(column)) return withType(column, type);
+  let row = 0;
+  while (row < column.length && isUtf8(bytesAt(column, row))) row++;
+  throw new Misfit(row, 'text that is not UTF-8', 'Send bytes in a binary column.');
 }
 
 function widenHalves({ length, validity, values }: Column, type: DataType): Column {

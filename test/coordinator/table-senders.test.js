@@ -143,6 +143,8 @@ test.serial(
 
 test.serial("a shard's death fails its table's senders, and the next one goes on", async (t) => {
   const { coordinator, directory } = await openCoordinator(t, { size: '16MiB' });
+  // After this, the next thread to start is a shard.
+  await coordinator.tableSet.createDatabase('default');
   let stored = 0;
   for (let round = 0; round < 3; round++) {
     const started = once(process, 'worker');
@@ -209,14 +211,12 @@ test.serial(
   async (t) => {
     const { coordinator, directory } = await openCoordinator(t);
     const streams = async () => (await coordinator.stats()).shards[0].streams;
-    mock.timers.enable({ apis: ['setTimeout'] });
-    try {
-      await coordinator.write('cpu', readings(0, 1));
-      t.is(await streams(), 1);
-      mock.timers.tick(30_000);
-    } finally {
-      mock.timers.reset();
-    }
+    const timers = mock.method(globalThis, 'setTimeout').mock;
+    t.teardown(() => timers.restore());
+    await coordinator.write('cpu', readings(0, 1));
+    t.is(await streams(), 1);
+    const [ring] = timers.calls.findLast((call) => call.arguments[1] === 30_000).arguments;
+    ring();
     await until(async () => (await streams()) === 0);
     await coordinator.write('cpu', readings(1, 2));
     t.like(await coordinator.tables(), [{ blocks: 1 }]);

@@ -7,7 +7,7 @@ const page = readFileSync(new URL('../../docs/library.md', import.meta.url), 'ut
 const examples = Array.from(page.matchAll(/```js\n(.*?)```/gs), ([, code]) => code);
 
 test("each example in the library's manual prints what its comments say", (t) => {
-  t.is(examples.length, 3);
+  t.is(examples.length, 4);
   for (const code of examples) {
     const script = code.replace(
       "'flightrec'",

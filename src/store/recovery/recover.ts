@@ -213,7 +213,7 @@ export function recover(input: RecoveryInput): { catalog: Catalog; damage: Damag
   if (problem !== undefined) {
     const message =
       `The catalog cannot be used (${problem}), so its index is rebuilt from the ring. Check ` +
-      'the holds, policies and empty tables, which only the catalog keeps.';
+      'the holds and policies, and the empty tables, which only the catalog keeps.';
     damage.push({ part: 'catalog', message });
   }
   if (presentBlocks < header.blockCount) {

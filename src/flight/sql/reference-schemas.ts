@@ -52,7 +52,7 @@ export const FOREIGN_KEYS = new Schema([
   required('delete_rule', new arrow.Uint8()),
 ]);
 
-const LISTS_BY_NUMBER = new arrow.Struct([
+const LISTS_BY_NUMBER = new arrow.Struct<{ key: arrow.Int32; value: arrow.List }>([
   required('key', INT),
   nullable('value', new arrow.List(nullable('item', INT))),
 ]);

@@ -53,8 +53,8 @@ export const FOREIGN_KEYS = new Schema([
 ]);
 
 const LISTS_BY_NUMBER = new arrow.Struct<{ key: arrow.Int32; value: arrow.List }>([
-  required('key', INT),
-  nullable('value', new arrow.List(nullable('item', INT))),
+  new Field('key', INT, false),
+  new Field('value', new arrow.List(nullable('item', INT)), true),
 ]);
 
 export const SQL_INFO_VALUE = new arrow.DenseUnion(

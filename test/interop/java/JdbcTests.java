@@ -1,6 +1,7 @@
 import java.lang.reflect.InvocationTargetException;
 import java.lang.reflect.Method;
 import java.math.BigDecimal;
+import java.nio.charset.StandardCharsets;
 import java.sql.Connection;
 import java.sql.DatabaseMetaData;
 import java.sql.DriverManager;
@@ -11,6 +12,7 @@ import java.sql.SQLException;
 import java.sql.Statement;
 import java.sql.Timestamp;
 import java.sql.Types;
+import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Calendar;
@@ -72,7 +74,8 @@ final class JdbcTests {
   static void testListing() throws SQLException {
     try (Connection connection = connect("")) {
       DatabaseMetaData about = connection.getMetaData();
-      expect(true, column(about.getCatalogs(), "TABLE_CAT").containsAll(List.of("default", "plant")));
+      List<Object> catalogs = column(about.getCatalogs(), "TABLE_CAT");
+      expect(true, catalogs.containsAll(List.of("default", "plant")));
       expect(List.of("iox"), column(about.getSchemas("plant", null), "TABLE_SCHEM"));
       expect(List.of("BASE TABLE"), column(about.getTableTypes(), "TABLE_TYPE"));
       expect(
@@ -93,7 +96,7 @@ final class JdbcTests {
     }
   }
 
-  /** A database browser asks most of these, and the driver throws where the server has no answer. */
+  /** A database browser asks these, and the driver throws where the server has no answer. */
   static void testEveryQuestionAboutTheServerHasAnAnswer() throws Exception {
     try (Connection connection = connect("")) {
       DatabaseMetaData about = connection.getMetaData();
@@ -176,6 +179,26 @@ final class JdbcTests {
       select.setDouble(1, 0.25);
       select.setLong(2, 3);
       expect(List.of(3.75), column(select.executeQuery(), "sum"));
+    }
+  }
+
+  static void testOtherTypesAreReadAndBound() throws SQLException {
+    String sql =
+        "SELECT seq, flags, data, interval '90 second' AS wait, date '2026-01-02' AS day,"
+            + " [1, 2] AS list, NULL AS nothing FROM frames('door') WHERE data = ? AND seq = ?";
+    try (Connection connection = connect("database=plant");
+        PreparedStatement select = connection.prepareStatement(sql)) {
+      select.setBytes(1, "shut!".getBytes(StandardCharsets.UTF_8));
+      select.setLong(2, 1);
+      ResultSet row = select.executeQuery();
+      expect(true, row.next());
+      expect(1L, row.getLong("seq"));
+      expect(0, row.getInt("flags"));
+      expect("shut!", new String(row.getBytes("data"), StandardCharsets.UTF_8));
+      expect(Duration.ofSeconds(90), row.getObject("wait"));
+      expect("2026-01-02", row.getObject("day").toString());
+      expect(List.of(1, 2), List.of((Object[]) row.getArray("list").getArray()));
+      expect(null, row.getObject("nothing"));
     }
   }
 

@@ -12,6 +12,10 @@ export class Places {
     this.#free = count;
   }
 
+  get isCrowded(): boolean {
+    return this.#waiting.size > 0;
+  }
+
   /** `give` must follow, unless this rejects. */
   async take(signal: AbortSignal): Promise<void> {
     signal.throwIfAborted();

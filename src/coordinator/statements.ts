@@ -95,6 +95,11 @@ export class Statements {
     return listRelations(this.engine.view, database);
   }
 
+  /** Whether any statement is waiting for a place. */
+  get isCrowded(): boolean {
+    return this.#places.isCrowded;
+  }
+
   /** Calls `listener` when a statement has to wait for a place. Returns the function that ends that. */
   onCrowded(listener: () => void): () => void {
     this.#places.crowdListeners.add(listener);

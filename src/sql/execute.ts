@@ -8,7 +8,7 @@ import type { Change, Outcome } from './messages.js';
 import { type Planner, UNBOUND } from './planner.js';
 import { describeQuery, EXPLAIN_FIELDS, prepareExplain, prepareQuery } from './queries.js';
 import { type CreateTable, parseCommand } from './text/commands.js';
-import { foldCase } from './tree/nodes.js';
+import { foldAscii } from './tree/nodes.js';
 import type { Description, Statement } from './types.js';
 
 function withoutRows(change: Change, fields: Field[] = []): Outcome & Prepared {
@@ -30,7 +30,7 @@ async function prepareCreate(
   parameters: Batch | undefined,
 ): Promise<Outcome & Prepared> {
   const declared = (written: string): string =>
-    create.columns.find(({ name }) => foldCase(name) === foldCase(written))?.name ?? written;
+    create.columns.find(({ name }) => foldAscii(name) === foldAscii(written))?.name ?? written;
   const { kind, path, ifPresent, required, query } = create;
   const key = create.key?.map(declared) ?? null;
   const change = { kind, table: tableAt(planner, path).name, ifPresent, key, required };

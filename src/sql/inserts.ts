@@ -8,7 +8,7 @@ import type { Planner } from './planner.js';
 import { describeQuery, prepareQuery } from './queries.js';
 import { unknownTable } from './sources/resolver.js';
 import type { Insert, Path } from './text/commands.js';
-import { type Expression, foldCase, is, isType, type Query } from './tree/nodes.js';
+import { type Expression, foldAscii, is, isType, type Query } from './tree/nodes.js';
 import { matchParameters, parameterNames } from './tree/parameters.js';
 import type { Description } from './types.js';
 import { type Target, ValuesList } from './values-list.js';
@@ -36,7 +36,7 @@ function targetsOf(planner: Planner, insert: Insert, given: string[]): [StreamNa
       ? stored
       : (listed === 'by name' ? given : listed).map(
           (written): Target =>
-            stored.find((column) => foldCase(column.name) === foldCase(written)) ?? {
+            stored.find((column) => foldAscii(column.name) === foldAscii(written)) ?? {
               name: written,
               type: written === 'time' ? { kind: 'timestamp' } : undefined,
             },
@@ -102,7 +102,7 @@ export async function describeInsert(
   const types = new Map<string, Target['type']>();
   for (const row of rows) {
     row.forEach((cell, at) => {
-      if (is(cell, 'PARAMETER')) types.set(foldCase(cell.identifier), targets.at(at)?.type);
+      if (is(cell, 'PARAMETER')) types.set(foldAscii(cell.identifier), targets.at(at)?.type);
     });
   }
   return parameterNames(tree).map((name) => ({ name, type: types.get(name) ?? { kind: 'null' } }));

@@ -9,7 +9,7 @@ import { fieldsOf, type Prepared } from './duckdb/session.js';
 import { fromDuckType } from './duckdb/types.js';
 import type { Planner } from './planner.js';
 import type { Command } from './text/commands.js';
-import { foldCase, type Query } from './tree/nodes.js';
+import { foldAscii, type Query } from './tree/nodes.js';
 import { matchParameters, parameterNames } from './tree/parameters.js';
 import type { Description } from './types.js';
 
@@ -91,7 +91,7 @@ async function inspect(
   const types = new Map<string, Field['type']>();
   for (let at = 1; at <= statement.parameterCount; at++) {
     if (!isKnown(statement.parameterTypeId(at))) continue;
-    types.set(foldCase(statement.parameterName(at)), fromDuckType(statement.parameterType(at)));
+    types.set(foldAscii(statement.parameterName(at)), fromDuckType(statement.parameterType(at)));
   }
   const ids = Array.from({ length: statement.columnCount }, (_, at) => statement.columnTypeId(at));
   return { fields: ids.every(isKnown) ? fieldsOf(statement) : undefined, types };

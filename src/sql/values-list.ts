@@ -15,7 +15,7 @@ import type { Planner } from './planner.js';
 import { collect } from './queries.js';
 import { cast, logicalType, select } from './tree/builders.js';
 import { cellOf, numeralOf } from './tree/literals.js';
-import { contains, type Expression, foldCase, is, stringOf } from './tree/nodes.js';
+import { contains, type Expression, foldAscii, is, stringOf } from './tree/nodes.js';
 import { isVolatile } from './tree/sandbox.js';
 import { copyOf } from './tree/syntax.js';
 
@@ -133,7 +133,7 @@ export class ValuesList {
   /** One value for all runs, or a value for each, in any number of pieces. */
   #cell(written: Expression, target: Target): Column[] {
     let cell = literalCell(written, target);
-    const value = is(written, 'PARAMETER') && this.values.get(foldCase(written.identifier));
+    const value = is(written, 'PARAMETER') && this.values.get(foldAscii(written.identifier));
     if (value && value.type.kind === 'union') {
       return Array.from({ length: this.runs }, (_, run) => cellOf(value, run));
     }

@@ -14,6 +14,8 @@ const SETTINGS = {
   allow_persistent_secrets: 'false',
   // Without it, a nanosecond timestamp cannot be compared with now().
   old_implicit_casting: 'true',
+  // It pushes a join's filter below ORDER BY … LIMIT, which changes the answer.
+  disabled_optimizers: 'join_filter_pushdown',
 };
 
 const SET_UP = `
@@ -22,6 +24,7 @@ const SET_UP = `
   -- A query that spilled could fill the disk that the catalog needs.
   SET GLOBAL temp_directory = '';
   ${MACROS};
+  SET GLOBAL allowed_configs = ['streaming_buffer_size', 'enable_caching_operators'];
   SET GLOBAL enable_external_access = false;
   SET GLOBAL lock_configuration = true`;
 

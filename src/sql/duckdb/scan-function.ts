@@ -2,7 +2,7 @@
 import { BIGINT, type DuckDBConnection, INTEGER } from '@duckdb/node-api';
 import duckdb, { type DataChunk } from '@duckdb/node-bindings';
 import type { Batch, Field } from '../../arrow/types.js';
-import { foldCase } from '../tree/nodes.js';
+import { foldAscii } from '../tree/nodes.js';
 import { fillNumbers, fillVector } from './to-vectors.js';
 import { toDuckType } from './types.js';
 
@@ -39,7 +39,7 @@ let lastId = 0;
  */
 export function rowNumberName(fields: Field[]): string {
   let name = '#row';
-  while (fields.some((field) => foldCase(field.name) === name)) name += '#';
+  while (fields.some((field) => foldAscii(field.name) === name)) name += '#';
   return name;
 }
 

@@ -16,6 +16,17 @@ import { fromDuckType } from './types.js';
 /** DuckDB forgets an interrupt that comes just before a query starts, so it is repeated. */
 const INTERRUPT_EVERY_MS = 10;
 
+/**
+ * DuckDB measures what it holds back in rows, and takes any string for 16 bytes. Left to itself, it
+ * would gather 2,048 video frames behind a filter, and 60,000 ahead of a slow reader.
+ */
+const FOR_BLOBS = "SET enable_caching_operators = false; SET streaming_buffer_size = '256B'";
+const FOR_TEXT = "SET streaming_buffer_size = '64KB'";
+
+function holds(fields: Field[], kind: 'binary' | 'utf8'): boolean {
+  return fields.some(({ type }) => JSON.stringify(type).includes(`"kind":"${kind}"`));
+}
+
 /** A query that is bound, and has not started. */
 export interface Prepared {
   fields: Field[];
@@ -28,6 +39,7 @@ export class Session {
   /** DuckDB passes on only the text of a scan's error. */
   #scanFailure: unknown;
   #isBusy = false;
+  #readsBlobs = false;
 
   constructor(
     private readonly connection: DuckDBConnection,
@@ -44,6 +56,7 @@ export class Session {
   offer(scan: Omit<Scan, 'onFailure'>): string {
     const { id, sql } = offerScan({ ...scan, onFailure: (error) => (this.#scanFailure ??= error) });
     this.#scans.push(id);
+    this.#readsBlobs ||= holds(scan.fields, 'binary');
     return sql;
   }
 
@@ -96,6 +109,8 @@ export class Session {
     fields: Field[],
     sql: string,
   ): AsyncGenerator<Batch, void> {
+    if (this.#readsBlobs || holds(fields, 'binary')) await this.rows(FOR_BLOBS);
+    else if (holds(fields, 'utf8')) await this.rows(FOR_TEXT);
     const wasBusy = this.#isBusy;
     this.#isBusy = true;
     const result = await this.#call(() => statement.stream());

@@ -9,7 +9,7 @@ import { findTable, listDatabases } from '../../table/catalog.js';
 import type { TableDefinition } from '../../table/types.js';
 import type { Path } from '../text/commands.js';
 import { SCHEMA_NAME } from '../tree/dialect.js';
-import { foldCase } from '../tree/nodes.js';
+import { foldAscii } from '../tree/nodes.js';
 import { frameSource } from './frame-source.js';
 import { INFORMATION_SCHEMA, listingSource, SHOWN } from './listings.js';
 import { listRelations } from './relations.js';
@@ -21,7 +21,7 @@ const OTHER_SCHEMAS = ['main', 'public'];
 
 function pick(written: string, names: string[]): string | undefined {
   if (names.includes(written)) return written;
-  const near = names.filter((name) => foldCase(name) === foldCase(written));
+  const near = names.filter((name) => foldAscii(name) === foldAscii(written));
   if (near.length <= 1) return near.at(0);
   throw invalid(
     `${show(written)} could be ${near.map(show).join(' or ')}. Write it as it is stored.`,
@@ -63,7 +63,7 @@ export class Resolver {
   }
 
   table(path: Path): Source {
-    if (foldCase(path.at(-2) ?? '') === 'information_schema') return this.#information(path);
+    if (foldAscii(path.at(-2) ?? '') === 'information_schema') return this.#information(path);
     const { name, table, isStream } = this.target(path);
     if (!table && !isStream) throw unknownTable(name);
     return this.#once(streamKey(name), () =>
@@ -90,9 +90,9 @@ export class Resolver {
 
   /** Whether a path of two or three names is one way to write this source. */
   names(path: Path, source: StreamName): boolean {
-    if (foldCase(path[path.length - 1]) !== foldCase(source.name)) return false;
+    if (foldAscii(path[path.length - 1]) !== foldAscii(source.name)) return false;
     if (path.length === 3 && !this.#isSchemaOf(path[1], path[0])) return false;
-    return foldCase(this.#databaseOf(path)) === foldCase(source.database);
+    return foldAscii(this.#databaseOf(path)) === foldAscii(source.database);
   }
 
   #findDatabase(written: string): string | undefined {
@@ -100,12 +100,12 @@ export class Resolver {
   }
 
   #isSchemaOf(schema: string, database: string): boolean {
-    return [SCHEMA_NAME, ...OTHER_SCHEMAS, foldCase(database)].includes(foldCase(schema));
+    return [SCHEMA_NAME, ...OTHER_SCHEMAS, foldAscii(database)].includes(foldAscii(schema));
   }
 
   #databaseOf(path: Path): string {
     const [first, second] = path;
-    if (path.length === 1 || (path.length === 2 && foldCase(first) === SCHEMA_NAME))
+    if (path.length === 1 || (path.length === 2 && foldAscii(first) === SCHEMA_NAME))
       return this.current;
     if (path.length === 3 && !this.#isSchemaOf(second, first)) {
       throw new FlightrecError(
@@ -113,12 +113,12 @@ export class Resolver {
         `There is no schema ${show(second)}. Write a table as name, or as database.name.`,
       );
     }
-    const isSchema = path.length === 2 && OTHER_SCHEMAS.includes(foldCase(first));
+    const isSchema = path.length === 2 && OTHER_SCHEMAS.includes(foldAscii(first));
     return this.#findDatabase(first) ?? (isSchema ? this.current : first);
   }
 
   #information(path: Path): Source {
-    const name = foldCase(path[path.length - 1]);
+    const name = foldAscii(path[path.length - 1]);
     const listing = INFORMATION_SCHEMA.get(name);
     const database = path.length === 3 ? this.database(path[0]) : this.current;
     if (listing) return listingSource(this.view, listing, name, database);

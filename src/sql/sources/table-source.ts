@@ -1,7 +1,6 @@
 /** A table as SQL reads it: its batches, with the rows of one key and time folded into one. */
 import { quoteName } from '../../arrow/type-names.js';
 import type { StoreView } from '../../store/read/store-view.js';
-import { findTable } from '../../table/catalog.js';
 import { RingScan, tableEndSeq } from '../../table/ring-scan.js';
 import type { TableDefinition } from '../../table/types.js';
 import { rowNumberName } from '../duckdb/scan-function.js';
@@ -23,11 +22,8 @@ function overwritten(table: TableDefinition, scan: string): string {
   return `SELECT ${items.join(', ')} FROM ${scan} s GROUP BY ${groups.join(', ')}`;
 }
 
-export function tableSource(view: StoreView, found: TableDefinition): Source {
-  const seqs = { from: 0, to: tableEndSeq(view, found) };
-  // A shape is committed before its rows, so one that is read after the end covers every row.
-  const latest = findTable(view, found);
-  const table = latest?.id === found.id ? latest : found;
+export function tableSource(view: StoreView, table: TableDefinition): Source {
+  const seqs = { from: 0, to: tableEndSeq(view, table) };
   const { database, name, columns: fields } = table;
   return {
     ...{ database, name, fields, timeColumn: table.time },

@@ -6,7 +6,7 @@
  * out can only turn a row that the filter refuses into one with nulls, which it refuses too.
  */
 import { END_OF_TIME, MIN_TIME, type TimeRange } from '../../store/time.js';
-import { contains, foldCase, is, isExpression, isType, partsOf, walk } from './nodes.js';
+import { contains, foldAscii, is, isExpression, isType, partsOf, walk } from './nodes.js';
 import type { Cte, Expression, Join, Query, Select, TableRef } from './nodes.js';
 import type { References } from './references.js';
 import { isVolatile } from './sandbox.js';
@@ -63,7 +63,7 @@ function keepsRowsApart(select: Select): boolean {
 /** The names under which a column comes out unchanged. */
 function outputNames({ select_list: items }: Select, column: string, test: Test): string[] {
   const nameOf = (item: Expression): string =>
-    foldCase(item.alias || (is(item, 'COLUMN_REF') ? (item.column_names.at(-1) ?? '') : ''));
+    foldAscii(item.alias || (is(item, 'COLUMN_REF') ? (item.column_names.at(-1) ?? '') : ''));
   const [first] = items;
   if (is(first, 'STAR')) {
     const edits = [first.exclude_list, first.qualified_exclude_list, first.replace_list];
@@ -89,7 +89,7 @@ class Finder {
     root: Query,
     private readonly references: References,
   ) {
-    const forget = (name: string): boolean => this.#clockWords.delete(foldCase(name));
+    const forget = (name: string): boolean => this.#clockWords.delete(foldAscii(name));
     for (const { fields } of references.sources.values()) for (const f of fields) forget(f.name);
     walk(root, (node) => {
       const { alias, aliases, column_name_alias } = node as Record<string, string[] | undefined>;
@@ -134,9 +134,9 @@ class Finder {
       this.#reach(table, (column) => {
         const test: Test = (node) => {
           if (!is(node, 'COLUMN_REF')) return false;
-          const names = node.column_names.map(foldCase);
+          const names = node.column_names.map(foldAscii);
           if (names.length === 1) return ownsBareNames && names[0] === column;
-          return names.length === 2 && names[0] === foldCase(table.alias) && names[1] === column;
+          return names.length === 2 && names[0] === foldAscii(table.alias) && names[1] === column;
         };
         if (known.has(column)) return known.get(column);
         const parts = filters.map((filter) => this.#boundOf(filter, test, false));
@@ -149,7 +149,7 @@ class Finder {
 
   #reach(table: TableRef, filter: Filter): void {
     const time = this.references.sources.get(table)?.timeColumn;
-    if (time) this.bounds.set(table, filter(foldCase(time)));
+    if (time) this.bounds.set(table, filter(foldAscii(time)));
     else if (isType(table, 'SUBQUERY')) this.#filters.set(table.subquery.node, filter);
     else this.#cteFilters.set(table, filter);
   }
@@ -191,7 +191,7 @@ class Finder {
 
   #isConstant(value: Expression): boolean {
     return !contains(value, (node) => {
-      if (is(node, 'COLUMN_REF')) return !this.#clockWords.has(foldCase(node.column_names.join()));
+      if (is(node, 'COLUMN_REF')) return !this.#clockWords.has(foldAscii(node.column_names.join()));
       const varies = /^(SUBQUERY|PARAMETER|POSITIONAL_REFERENCE|STAR|WINDOW|LAMBDA)$/;
       return isVolatile(node) || (isExpression(node) && varies.test(node.class));
     });

@@ -5,7 +5,7 @@ import {
   become,
   contains,
   type Expression,
-  foldCase,
+  foldAscii,
   is,
   type Of,
   stringOf,
@@ -28,8 +28,8 @@ const KEEPS_ZONED = /^([+-]|date_?trunc|date_add|time_bucket)$/;
 const MIXES_TIMES = /^(-|date_?diff|date_?sub|age|time_bucket|range|generate_series)$/;
 
 function nameOf(node: Expression): string {
-  if (is(node, 'FUNCTION')) return foldCase(node.function_name);
-  return is(node, 'COLUMN_REF') ? foldCase(node.column_names.join('.')) : '';
+  if (is(node, 'FUNCTION')) return foldAscii(node.function_name);
+  return is(node, 'COLUMN_REF') ? foldAscii(node.column_names.join('.')) : '';
 }
 
 /** What an operand is, as far as its text alone tells. `other` may be a time with no zone. */

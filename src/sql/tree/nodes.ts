@@ -148,6 +148,6 @@ export function stringOf(node: Expression | undefined): string | undefined {
 }
 
 /** DuckDB matches names without regard to the case of ASCII letters, and of those alone. */
-export function foldCase(name: string): string {
+export function foldAscii(name: string): string {
   return name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 }

@@ -5,7 +5,7 @@
 import type { Batch, Column } from '../../arrow/types.js';
 import { invalid, show } from '../../store/error.js';
 import { cellOf, literalOf } from './literals.js';
-import { become, foldCase, is, walk } from './nodes.js';
+import { become, foldAscii, is, walk } from './nodes.js';
 
 /** As in Postgres. `$70000` alone would otherwise ask for that many values. */
 const MAX_PARAMETERS = 65_535;
@@ -15,7 +15,7 @@ export function parameterNames(tree: object): string[] {
   const places = new Map<string, number>();
   walk(tree, (node) => {
     if (!is(node, 'PARAMETER')) return;
-    const name = foldCase(node.identifier);
+    const name = foldAscii(node.identifier);
     const place = Number((node as { query_location?: unknown }).query_location);
     places.set(name, Math.min(places.get(name) ?? Infinity, place));
   });
@@ -30,7 +30,7 @@ export function parameterNames(tree: object): string[] {
 /** The column of values for each placeholder. */
 export function matchParameters(names: string[], given: Batch | undefined): Map<string, Column> {
   const { fields = [], columns = [] } = given ?? {};
-  const givenNames = fields.map(({ name }) => foldCase(name).replace(/^\$/, ''));
+  const givenNames = fields.map(({ name }) => foldAscii(name).replace(/^\$/, ''));
   const isNamed = names.some((name) => !/^\d+$/.test(name));
   const missing = names.find((name) => !givenNames.includes(name));
   if (isNamed && missing === undefined) {
@@ -51,7 +51,7 @@ export function bindParameters(tree: object, values: Map<string, Column>, row: n
   if (values.size === 0) return;
   walk(tree, (node, parent) => {
     if (!is(node, 'PARAMETER')) return;
-    const column = values.get(foldCase(node.identifier));
+    const column = values.get(foldAscii(node.identifier));
     const isArgument = parent && is(parent, 'FUNCTION') && !parent.is_operator;
     if (column) become(node, literalOf(cellOf(column, row), isArgument));
   });

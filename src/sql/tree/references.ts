@@ -7,7 +7,7 @@
 import { invalid, show } from '../../store/error.js';
 import type { Resolver } from '../sources/resolver.js';
 import type { Source } from '../sources/source.js';
-import { become, type Cte, foldCase, is, isType, partsOf, stringOf } from './nodes.js';
+import { become, type Cte, foldAscii, is, isType, partsOf, stringOf } from './nodes.js';
 import type { Of, Query, Select, TableRef } from './nodes.js';
 
 export const CTE_NAME = /^#cte\d+$/;
@@ -25,7 +25,7 @@ interface Scope {
 }
 
 export function isFramesCall(call: Of<'FUNCTION'>): boolean {
-  return foldCase(call.function_name) === 'frames';
+  return foldAscii(call.function_name) === 'frames';
 }
 
 function leavesOf(table: TableRef): TableRef[] {
@@ -51,7 +51,7 @@ class Binder implements References {
     if (isType(node, 'RECURSIVE_CTE_NODE')) {
       const cte = this.#written.get(node) as Cte;
       this.visit(node.left, scope);
-      scope = { ...scope, ctes: new Map(scope.ctes).set(foldCase(node.cte_name), cte) };
+      scope = { ...scope, ctes: new Map(scope.ctes).set(foldAscii(node.cte_name), cte) };
       node.cte_name = cte.key;
       parts = parts.filter((part) => part !== node.left);
     } else if (isType(node, 'SELECT_NODE')) scope = this.#enterTables(node, scope);
@@ -64,7 +64,7 @@ class Binder implements References {
     if (cte_map.map.length === 0) return outer;
     const scope = { ...outer, ctes: new Map(outer.ctes) };
     for (const cte of cte_map.map) {
-      const name = foldCase(cte.key);
+      const name = foldAscii(cte.key);
       cte.key = `#cte${++this.#cteCount}`;
       this.#written.set(cte.value.query.node, cte);
       this.visit(cte.value, scope);
@@ -81,7 +81,7 @@ class Binder implements References {
       return isNamed && source ? [{ ref, source }] : [];
     });
     // `FROM a.cpu JOIN b.cpu` has two tables of one name.
-    const names = unaliased.map(({ ref }) => foldCase(ref.alias));
+    const names = unaliased.map(({ ref }) => foldAscii(ref.alias));
     unaliased.forEach(({ ref, source }, at) => {
       const isShared = names.indexOf(names[at]) !== names.lastIndexOf(names[at]);
       if (isShared) ref.alias = `${source.database}.${source.name}`;
@@ -93,7 +93,7 @@ class Binder implements References {
     if (isType(ref, 'BASE_TABLE')) {
       const path = [ref.catalog_name, ref.schema_name, ref.table_name].filter((name) => name);
       const isLocal = path.length === 1 || (path.length === 2 && path[0] === 'recurring');
-      const cte = isLocal ? scope.ctes.get(foldCase(ref.table_name)) : undefined;
+      const cte = isLocal ? scope.ctes.get(foldAscii(ref.table_name)) : undefined;
       ref.alias ||= ref.table_name;
       if (cte) {
         ref.table_name = cte.key;

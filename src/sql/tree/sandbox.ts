@@ -5,7 +5,7 @@
  */
 import { closest, distance } from 'fastest-levenshtein';
 import { FlightrecError, invalid, show } from '../../store/error.js';
-import { foldCase, is, isExpression, isType, type Of, partsOf, type TableRef } from './nodes.js';
+import { foldAscii, is, isExpression, isType, type Of, partsOf, type TableRef } from './nodes.js';
 
 const EXPRESSIONS = new Set([
   ...['BETWEEN', 'CASE', 'CAST', 'COLLATE', 'COLUMN_REF', 'COMPARISON', 'CONJUNCTION', 'CONSTANT'],
@@ -47,7 +47,7 @@ function refusal(what: string): FlightrecError {
 }
 
 export function isVolatile(node: object): boolean {
-  return is(node, 'FUNCTION') && VOLATILE_FUNCTIONS.includes(foldCase(node.function_name));
+  return is(node, 'FUNCTION') && VOLATILE_FUNCTIONS.includes(foldAscii(node.function_name));
 }
 
 export class Sandbox {
@@ -59,8 +59,8 @@ export class Sandbox {
       !ENGINE_FUNCTION.test(name) &&
       (!hasSideEffects || VOLATILE_FUNCTIONS.includes(name)) &&
       !definition?.match(/\w+(?="?\()/g)?.some((called) => ENGINE_FUNCTION.test(called));
-    for (const { name } of catalog) this.functions.add(foldCase(name));
-    for (const entry of catalog) if (!isPure(entry)) this.functions.delete(foldCase(entry.name));
+    for (const { name } of catalog) this.functions.add(foldAscii(name));
+    for (const entry of catalog) if (!isPure(entry)) this.functions.delete(foldAscii(entry.name));
   }
 
   /** `isOwn` says which other table functions may stand in this tree. */
@@ -75,7 +75,7 @@ export class Sandbox {
     else if (isType(node, 'JOIN')) [node.left, node.right].forEach(checkTable);
     else if (isType(node, 'PIVOT')) checkTable(node.source);
     else if (isType(node, 'TABLE_FUNCTION')) {
-      const name = foldCase(node.function.function_name);
+      const name = foldAscii(node.function.function_name);
       if (!ROW_FUNCTIONS.includes(name) && !isOwn(node.function)) {
         throw refusal(`The table function ${show(name)}`);
       }
@@ -85,7 +85,7 @@ export class Sandbox {
   }
 
   #checkFunction(written: string): void {
-    const name = foldCase(written);
+    const name = foldAscii(written);
     if (this.functions.has(name)) return;
     if (ENGINE_FUNCTION.test(name)) throw refusal(`The function ${show(name)}`);
     const short = name.slice(0, 64);

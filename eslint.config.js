@@ -10,6 +10,8 @@ const LAYERS = [
   'arrow',
   'formats',
   'table',
+  'duckdb',
+  'archive',
   'sql',
   'shard',
   'coordinator',

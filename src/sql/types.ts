@@ -1,4 +1,5 @@
 /** What the doors ask of SQL, and what they get. */
+import type { ArchiveSummary, TableId } from '../archive/jobs.js';
 import type { Batch, EncodedBatch, Field } from '../arrow/types.js';
 
 export interface Statement {
@@ -53,3 +54,18 @@ export interface SqlLimits {
 
 /** The dialect's words, for editors. */
 export type Keywords = Record<'keywords' | 'numeric' | 'string' | 'system' | 'datetime', string[]>;
+
+/** The archive's jobs that run a user's SQL. */
+export interface SqlJobs {
+  /** Carries out a DELETE on the archive. The rows that it is to see must have left the ring. */
+  delete: [{ table: TableId; statement: Statement }, { rows: number; summary: ArchiveSummary }];
+  /**
+   * Runs `query` for each window of `everyNs` in `from <= time < to`, with `$from` and `$to` bound,
+   * and replaces the archive's rows of that range with the results, in one commit. The table must
+   * have the query's columns. A row whose time is outside its window is refused.
+   */
+  rollup: [
+    { table: TableId; database: string; query: string; from: bigint; to: bigint; everyNs: bigint },
+    { rows: number; summary: ArchiveSummary },
+  ];
+}

@@ -134,11 +134,14 @@ export class ValuesList {
   #cell(written: Expression, target: Target): Column[] {
     let cell = literalCell(written, target);
     const value = is(written, 'PARAMETER') && this.values.get(foldAscii(written.identifier));
-    if (value && value.type.kind === 'union') {
-      return Array.from({ length: this.runs }, (_, run) => cellOf(value, run));
+    if (value) {
+      const pieces =
+        value.type.kind === 'union'
+          ? Array.from({ length: this.runs }, (_, run) => cellOf(value, run))
+          : [value];
+      if (!target.type || !pieces.some((piece) => needsReading(piece, target))) return pieces;
+      cell = cast(written, logicalType(target.type));
     }
-    if (value && !needsReading(value, target)) return [value];
-    if (value && target.type) cell = cast(written, logicalType(target.type));
     if (!('class' in cell)) return [cell];
     const into: Column[] = [];
     const varies = contains(cell, (node) => is(node, 'PARAMETER') || isVolatile(node));

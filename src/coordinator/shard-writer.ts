@@ -126,6 +126,14 @@ export class LinkedWriter implements ShardWriter, Sender {
     await this.#flush(this.#accepted);
   }
 
+  /** Later frames go to a new block. It resolves when the earlier ones are durable. */
+  async leaveBlock(): Promise<void> {
+    this.#checkOpen();
+    const frames = this.#accepted;
+    await this.link.command(this, { kind: 'leave block' });
+    await this.#flush(frames);
+  }
+
   close(): Promise<void> {
     return (this.#closed ??= this.#close());
   }

@@ -16,6 +16,7 @@ export interface ShardData {
 export type Command =
   | { kind: 'open'; lease: Lease; metadataJson: string }
   | { kind: 'close' }
+  | { kind: 'leave block' }
   /** A frame too large for the queue. */
   | { kind: 'frame'; time: bigint; data: Uint8Array; flags: number; aux: bigint };
 

@@ -22,6 +22,7 @@ function obey(writerId: number, command: Command): void {
   if (command.kind === 'open') {
     appenders.set(writerId, new Appender(ring, live, wait, command.lease, command.metadataJson));
   } else if (command.kind === 'close') appenders.delete(writerId);
+  else if (command.kind === 'leave block') appenders.get(writerId)?.leaveBlock();
   else appenders.get(writerId)?.append(command.time, command.data, command.flags, command.aux);
 }
 

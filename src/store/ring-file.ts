@@ -15,9 +15,11 @@ import { MIN_BLOCKS } from './options.js';
 import { formatSize } from './units.js';
 
 export const RING_FILE = 'data.ring';
+/** The archive's default place. It may be there before the ring, as a volume of its own. */
+export const ARCHIVE_FOLDER = 'archive';
 /** A ring has this name until it is whole. */
 const NEW_RING_FILE = 'data.ring.new';
-const HARMLESS_FILES = [NEW_RING_FILE, 'lost+found', '.DS_Store', '.gitkeep'];
+const HARMLESS_FILES = [NEW_RING_FILE, ARCHIVE_FOLDER, 'lost+found', '.DS_Store', '.gitkeep'];
 export const FILE_MODE = 0o600;
 
 export function blocksIn(size: number, blockSize: number): number {

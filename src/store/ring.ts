@@ -62,6 +62,16 @@ export class Ring {
     }
   }
 
+  /** Zeroes a block. Where the system can, its unused middle costs the disk no writes. */
+  wipe(block: number, unusedStart: number, unusedEnd: number): void {
+    const [start, end] = [roundUp(unusedStart, PAGE_STEP), roundDown(unusedEnd, PAGE_STEP)];
+    const at = this.extent(block).start + start;
+    if (start < end && native.zeroRange(this.handle.fd, this.head.bytes, at, end - start)) {
+      this.overwrite(this.extent(block, 0, start));
+      this.overwrite(this.extent(block, end));
+    } else this.overwrite(this.extent(block));
+  }
+
   /**
    * Readies a block for a writer that fills it between two flushes. It is mapped writable in large
    * pages, so the writer takes no fault and the flush has few pages to walk.

@@ -10,9 +10,11 @@ import { Window } from '../store/read/window.js';
 import { END_OF_TIME, MIN_TIME, type TimeRange } from '../store/time.js';
 import { MiB } from '../store/units.js';
 import { FrameReader } from './frame.js';
-import { StoredTable } from './stored-table.js';
+import { RowsMoved, StoredTable } from './stored-table.js';
 import { Totals, totalsOf } from './totals.js';
 import type { TableDefinition, TableShape } from './types.js';
+
+export { RowsMoved };
 
 /** Smaller frames are joined, since each batch has a price in the SQL engine. */
 const JOINED_ROWS = 2048;
@@ -35,9 +37,14 @@ export function tableEndSeq(view: StoreView, table: TableDefinition): number {
   return new StoredTable(view, table).endSeq();
 }
 
+/** The table's frames below it are in the archive, and may no longer be in the ring. */
+export function releasedSeq(view: StoreView, table: TableDefinition): number {
+  return new StoredTable(view, table).releasedSeq();
+}
+
 /**
  * The rows that a table has in the ring when this is made, in the frames that reach into a range of
- * time. A read gives all of them or throws.
+ * time. A read gives all of them or throws: `RowsMoved`, if it is a release that took them.
  */
 export class RingScan {
   readonly endSeq: number;
@@ -55,7 +62,7 @@ export class RingScan {
     view: StoreView,
     private readonly table: TableDefinition,
     range: TimeRange,
-    seqs = { from: 0, to: Infinity },
+    private readonly seqs = { from: 0, to: Infinity },
   ) {
     this.#range = table.time === null ? { from: MIN_TIME, to: END_OF_TIME } : range;
     const stored = (this.#stored = new StoredTable(view, table));
@@ -66,6 +73,7 @@ export class RingScan {
     this.endSeq = key?.length === table.key?.length ? end : Math.min(end, this.#endOfKey(refs));
     const all = { fromSeq: seqs.from, toSeq: this.endSeq };
     const lost = view.query((catalog) => unrecordedLosses(catalog, id, refs, all)).at(0);
+    this.#checkUnmoved();
     if (lost) throw stored.lossError(lost);
     for (const ref of refs) {
       const fromSeq = Math.max(ref.firstSeq, all.fromSeq);
@@ -219,8 +227,14 @@ export class RingScan {
     return this.#stored.lossError({ fromSeq: seq, toSeq: seq + 1 });
   }
 
+  #checkUnmoved(): void {
+    const { from, to } = this.seqs;
+    if (from < to && from < this.#stored.releasedSeq()) throw new RowsMoved(this.table);
+  }
+
   #changed(): FlightrecError {
     this.#stored.checkExists();
+    this.#checkUnmoved();
     return new FlightrecError(
       'UNAVAILABLE',
       `The blocks of the table ${describeStream(this.table)} changed while they were read. Run ` +

@@ -2,12 +2,23 @@ import { droppedTable } from '../store/catalog/namespace.js';
 import { FlightrecError } from '../store/error.js';
 import type { BlockIndex } from '../store/live/block-index.js';
 import { StreamBlocks } from '../store/live/stream-blocks.js';
-import { describeStream, streamOfTable } from '../store/names.js';
+import { describeStream, type StreamName, streamOfTable } from '../store/names.js';
 import { describeSeqs } from '../store/read/gaps.js';
 import type { Seqs } from '../store/read/losses.js';
 import type { StoreView } from '../store/read/store-view.js';
 import { fromTableRow } from './catalog.js';
 import type { TableDefinition } from './types.js';
+
+/** Rows that a reader wanted from the ring are now in the archive. A newer snapshot has them. */
+export class RowsMoved extends FlightrecError {
+  constructor(table: StreamName) {
+    super(
+      'UNAVAILABLE',
+      `Rows of the table ${describeStream(table)} moved to the archive while they were read. Run ` +
+        'the query again.',
+    );
+  }
+}
 
 /** A table's blocks, as one view sees them. A table that was never written has no stream yet. */
 export class StoredTable {
@@ -35,7 +46,14 @@ export class StoredTable {
 
   /** One past the last frame. Every acknowledged row lies below it. */
   endSeq(): number {
-    return Math.max(this.blocks().refs.at(-1)?.endSeq ?? 0, this.#recordedEnd);
+    const end = Math.max(this.blocks().refs.at(-1)?.endSeq ?? 0, this.#recordedEnd);
+    return Math.max(end, this.releasedSeq());
+  }
+
+  /** A release is committed before its blocks go, so this explains any that were missed before. */
+  releasedSeq(): number {
+    this.view.refresh();
+    return this.view.query((catalog) => catalog.archivedRow(this.table.id)).releasedSeq;
   }
 
   /** The table's definition now. It throws if there is none. */

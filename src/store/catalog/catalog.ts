@@ -10,12 +10,16 @@ import { FILE_MODE } from '../ring-file.js';
 import type { GapReason } from '../types.js';
 import {
   APPLICATION_ID,
+  type ArchivedRow,
   type DatabaseRow,
+  type DutyRow,
   type GapRow,
   type HoldRow,
   type MarkRow,
   type OpenBlockRow,
   type PolicyRow,
+  type RollupRow,
+  type RollupRunRow,
   SCHEMA,
   type SealedBlockRow,
   type StoreRow,
@@ -41,6 +45,10 @@ export class Catalog {
   readonly holds: Table<HoldRow>;
   readonly tables: Table<TableRow>;
   readonly databases: Table<DatabaseRow>;
+  readonly archived: Table<ArchivedRow>;
+  readonly duties: Table<DutyRow>;
+  readonly rollups: Table<RollupRow>;
+  readonly rollupRuns: Table<RollupRunRow>;
 
   private constructor(
     private readonly database: Database,
@@ -95,6 +103,10 @@ export class Catalog {
       'definition',
     ]);
     this.databases = new Table(database, 'databases', ['name']);
+    this.archived = new Table(database, 'archived', ['id', 'releasedSeq', 'summary']);
+    this.duties = new Table(database, 'duties', ['kind', 'database', 'name']);
+    this.rollups = new Table(database, 'rollups', ['database', 'name', 'record']);
+    this.rollupRuns = new Table(database, 'rollup_runs', ['database', 'name', 'number', 'record']);
   }
 
   /** An empty catalog, in a file that must not exist, or in memory. */
@@ -151,6 +163,7 @@ export class Catalog {
     if (!this.database.readonly) this.database.exec('BEGIN IMMEDIATE; ROLLBACK');
     const { gaps, marks, policies, holds, tables, databases } = this;
     for (const table of [gaps, marks, policies, holds, tables, databases]) table.select();
+    for (const table of [this.archived, this.duties, this.rollups, this.rollupRuns]) table.select();
   }
 
   commit(durable: boolean, work: () => void): void {
@@ -178,6 +191,10 @@ export class Catalog {
   /** Undefined once the table has been dropped. */
   tableWithId(id: string): TableRow | undefined {
     return this.tables.select('id = ? AND NOT dropped', id).at(0);
+  }
+
+  archivedRow(id: string): ArchivedRow {
+    return this.archived.select('id = ?', id).at(0) ?? { id, releasedSeq: 0, summary: null };
   }
 
   /** Why the block that held `seq` is gone. */

@@ -46,6 +46,19 @@ export const SCHEMA = `
   ) STRICT;
   CREATE INDEX tables_by_name ON tables (database, folded_name);
   CREATE TABLE databases (name TEXT PRIMARY KEY, checksum INTEGER) STRICT, WITHOUT ROWID;
+  CREATE TABLE archived (
+    id TEXT PRIMARY KEY, released_seq INTEGER, summary TEXT, checksum INTEGER
+  ) STRICT, WITHOUT ROWID;
+  CREATE TABLE duties (
+    kind TEXT, database TEXT, name TEXT, checksum INTEGER, PRIMARY KEY (kind, database, name)
+  ) STRICT, WITHOUT ROWID;
+  CREATE TABLE rollups (
+    database TEXT, name TEXT, record TEXT, checksum INTEGER, PRIMARY KEY (database, name)
+  ) STRICT;
+  CREATE TABLE rollup_runs (
+    database TEXT, name TEXT, number INTEGER, record TEXT, checksum INTEGER,
+    PRIMARY KEY (database, name, number)
+  ) STRICT;
 `;
 
 /** The one row, with id 1. Without it, the index is not to be trusted. */
@@ -125,4 +138,33 @@ export interface TableRow extends StreamName {
 /** A database that was made by name, and so exists even while it is empty. */
 export interface DatabaseRow {
   name: string;
+}
+
+/** What the store knows of a table's archive. */
+export interface ArchivedRow {
+  /** The table's. */
+  id: string;
+  /** The archive has the frames below it. This is durable before any of their blocks goes. */
+  releasedSeq: number;
+  /** JSON: the archive's figures when it was last seen. Only listings go by it. */
+  summary: string | null;
+}
+
+/** Work on the archive that must be done even if the process dies first. */
+export interface DutyRow extends StreamName {
+  /** To remove every trace of a table's deleted rows; to look for tables that the catalog lacks. */
+  kind: 'purge' | 'discover';
+}
+
+/** A catalog that was made anew, or copied, may lack tables that are in the archive alone. */
+export const DISCOVERY: DutyRow = { kind: 'discover', database: '', name: '' };
+
+export interface RollupRow extends StreamName {
+  /** JSON, which the store does not read. */
+  record: string;
+}
+
+export interface RollupRunRow extends RollupRow {
+  /** It rises with each run of the rollup. */
+  number: number;
 }

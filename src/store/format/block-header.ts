@@ -56,7 +56,7 @@ function readLabel(header: Uint8Array): Label | undefined {
 }
 
 /** An erased block has `ERASED` plus the number of its tombstone reason, or else `DROPPED`. */
-export const CheckpointState = { OPEN: 1, SEALED: 2, ERASED: 3, DROPPED: 6 } as const;
+export const CheckpointState = { OPEN: 1, SEALED: 2, ERASED: 3, DROPPED: 6, RELEASED: 7 } as const;
 
 interface CheckpointFields {
   state: number;

@@ -68,14 +68,22 @@ export class BlockEditor {
     this.#erase(ref, CheckpointState.DROPPED);
   }
 
+  /** As `eraseBlock`, for a block whose rows are all in the archive. */
+  eraseReleased(ref: BlockRef): void {
+    this.#erase(ref, CheckpointState.RELEASED);
+  }
+
   #erase(ref: BlockRef, state: number, work?: Change['work']): void {
     const { ledger, rounds } = this;
-    const { number, generation, count } = ref;
+    const { block, number, generation, count } = ref;
     const label = ledger.label(ref);
     ledger.commit({ drop: [ref], open: [{ block: number, generation, erasing: 1 }], work });
-    rounds.ring.overwrite(rounds.ring.extent(number));
+    // A slow table gives up a nearly empty block every few minutes, which must not wear the disk.
+    if (state === CheckpointState.RELEASED) {
+      rounds.ring.wipe(number, block.payloadsEnd(count), block.entriesStart(count));
+    } else rounds.ring.overwrite(rounds.ring.extent(number));
     rounds.live.control.locked(() => {
-      this.#markErased(ref.block, label, state, count);
+      this.#markErased(block, label, state, count);
       rounds.flush([rounds.ring.extent(number)]);
     });
     this.onFreed(number);

@@ -6,7 +6,7 @@
  */
 import { Catalog } from '../catalog/catalog.js';
 import { unknownStream } from '../catalog/namespace.js';
-import type { TableRow } from '../catalog/schema.js';
+import type { DutyRow, RollupRow, RollupRunRow, TableRow } from '../catalog/schema.js';
 import type { Disk } from '../disk.js';
 import { toFlightrecError } from '../error.js';
 import type { FileHeader } from '../format/file-header.js';
@@ -29,6 +29,8 @@ import { Ledger } from './ledger.js';
 import { Policies } from './policies.js';
 import { Pools } from './pools.js';
 import { Recycler } from './recycler.js';
+import { Releases } from './releases.js';
+import { Rollups } from './rollups.js';
 import { Shares } from './shares.js';
 import { Space } from './space.js';
 import { Tables } from './tables.js';
@@ -55,6 +57,8 @@ export class Keeper {
   readonly #eraser: Eraser;
   readonly #shares: Shares;
   readonly #tables: Tables;
+  readonly #releases: Releases;
+  readonly #rollups: Rollups;
   /** The erasing that no caller waits for. */
   #chores: Job<void> | undefined;
 
@@ -85,8 +89,9 @@ export class Keeper {
     const editor = new BlockEditor(ledger, rounds, (block) => space.give(block));
     this.#eraser = new Eraser(ledger, leases, policies, holds, flusher, editor);
     this.#tables = new Tables(ledger, leases, editor);
-    // It finishes the drops that a crash cut short.
-    this.#chores = this.#tables.eraseDropped();
+    this.#releases = new Releases(ledger, leases, editor);
+    this.#rollups = new Rollups(ledger);
+    this.#chores = this.#finishErasing();
   }
 
   /** Does what writers are waiting for, and a little more. True if it has more to do at once. */
@@ -179,12 +184,43 @@ export class Keeper {
     return this.#tables.eraseDropped();
   }
 
-  /** Lets a table's writer open one more block, at or after `seq`. Otherwise it says why not. */
-  claimTableBlock(streamId: number, seq: number): { obstacle?: string } {
+  /** No later writer adds to the blocks with a table's frames below `seq`, or with any so far. */
+  retireTableBlocks(id: string, seq?: number): void {
+    this.#begin();
+    this.#releases.retire(id, seq);
+  }
+
+  /** The archive has the table's frames below `seq`. Blocks that hold no others are erased. */
+  releaseTable(id: string, seq: number): Job<void> {
+    this.#begin();
+    return this.#releases.release(id, seq);
+  }
+
+  noteArchive(id: string, summary: string): void {
+    this.#begin();
+    this.#releases.note(id, summary);
+  }
+
+  addDuty(row: DutyRow): void {
+    this.#begin();
+    this.#ledger.commit({ work: ({ duties }) => duties.put(row) }, true);
+  }
+
+  removeDuty({ kind, database, name }: DutyRow): void {
+    this.#begin();
+    const where = 'kind = ? AND database = ? AND name = ?';
+    this.#ledger.commit({ work: ({ duties }) => duties.remove(where, kind, database, name) });
+  }
+
+  /**
+   * Lets a table's writer open one more block, at or after `seq`. Otherwise it says why not.
+   * `stuckIds` are other tables, which cannot be archived.
+   */
+  claimTableBlock(streamId: number, seq: number, stuckIds: string[] = []): { obstacle?: string } {
     this.#begin();
     this.#holds.update();
     const pinned = this.#holds.blocks.size + this.#policies.reservedBlocks();
-    const obstacle = this.#shares.obstacleToTables(pinned);
+    const obstacle = this.#shares.obstacleToTables(pinned, this.#releases.countBlocks(stuckIds));
     if (obstacle === undefined) this.#leases.promiseBlock(streamId, seq);
     return { obstacle };
   }
@@ -195,10 +231,33 @@ export class Keeper {
     return this.#tables.createDatabase(database);
   }
 
-  /** Undefined if it did not exist. */
-  dropDatabase(database: string, cascade: boolean): { tableIds: string[] } | undefined {
+  /** Throws if the database cannot be dropped. False if it does not exist. */
+  checkDatabaseDrop(database: string, cascade: boolean): boolean {
     this.#begin();
-    return this.#tables.dropDatabase(database, cascade);
+    return this.#tables.checkDatabaseDrop(database, cascade);
+  }
+
+  /** It must have no tables left. */
+  dropDatabase(database: string): void {
+    this.#begin();
+    this.#tables.dropDatabase(database);
+  }
+
+  saveRollup(row: RollupRow): void {
+    this.#begin();
+    this.#rollups.save(row);
+  }
+
+  /** False, and no change, if the rollup has been removed. */
+  updateRollup(row: RollupRow, run?: Pick<RollupRunRow, 'record'>): boolean {
+    this.#begin();
+    return this.#rollups.update(row, run?.record);
+  }
+
+  /** False if there was none. */
+  removeRollup(name: StreamName): boolean {
+    this.#begin();
+    return this.#rollups.remove(name);
   }
 
   /** Seals every block, so that the next open has none to scan. No writer may be at work. */
@@ -228,8 +287,14 @@ export class Keeper {
     }
   }
 
-  *#doChores(): Job<void> {
+  /** Finishes the drops and releases that a crash or an error cut short. */
+  *#finishErasing(): Job<void> {
     yield* this.#tables.eraseDropped();
+    yield* this.#releases.eraseReleased();
+  }
+
+  *#doChores(): Job<void> {
+    yield* this.#finishErasing();
     yield* this.#eraser.expire();
   }
 

@@ -25,6 +25,8 @@ export class Leases {
   readonly streamIds = new Set<number>();
   /** For each table with a writer: the blocks that it was promised, each by the next `seq` then. */
   readonly #promises = new Map<number, number[]>();
+  /** For each table: no writer goes on in a block that starts below this `seq`. */
+  readonly #retiredSeqs = new Map<number, number>();
   readonly #window = new Window(1);
 
   constructor(
@@ -44,12 +46,26 @@ export class Leases {
     const { index, tableStreamIds } = this.ledger;
     let blocks = 0;
     for (const id of tableStreamIds) blocks += index.stream(id).refs.length;
-    for (const [id, seqs] of this.#promises) {
-      const opened = index.stream(id).refs.at(-1)?.firstSeq ?? -1;
-      while (seqs.length > 0 && seqs[0] <= opened) seqs.shift();
-      blocks += seqs.length;
-    }
+    for (const id of this.#promises.keys()) blocks += this.settlePromises(id);
     return blocks;
+  }
+
+  /** Returns how many are still open. A promise is seen to be kept only while its block is there. */
+  settlePromises(streamId: number): number {
+    const seqs = this.#promises.get(streamId) ?? [];
+    const opened = this.ledger.index.stream(streamId).refs.at(-1)?.firstSeq ?? -1;
+    while (seqs.length > 0 && seqs[0] <= opened) seqs.shift();
+    return seqs.length;
+  }
+
+  /** Keeps later writers out of the blocks that start below `seq`, so that those can go whole. */
+  retire(streamId: number, seq: number): void {
+    this.#retiredSeqs.set(streamId, Math.max(seq, this.#retiredSeqs.get(streamId) ?? 0));
+    this.#sealRetired(streamId);
+  }
+
+  forget(streamId: number): void {
+    this.#retiredSeqs.delete(streamId);
   }
 
   /** Counts the next block that a table's writer opens, at or after `seq`, from now on. */
@@ -82,7 +98,9 @@ export class Leases {
     const blocks = ledger.index.stream(row.id);
     const nextSeq = ledger.nextSeq(row.id);
     const last = blocks.refs.at(-1);
-    const goesOn = last?.endSeq === nextSeq && (this.isParked(last) || this.#resume(last));
+    this.#sealRetired(row.id);
+    const isLatest = last?.endSeq === nextSeq && !this.#isRetired(last);
+    const goesOn = isLatest && (this.isParked(last) || this.#resume(last));
     const lastTime = lastUpTo(blocks, Infinity)?.time ?? null;
     this.streamIds.add(row.id);
     if (tableId !== undefined) this.#promises.set(row.id, []);
@@ -112,6 +130,15 @@ export class Leases {
     for (const ref of refs) this.rounds.live.move(ref.number, State.FULL);
     this.flusher.flush(false);
     this.ledger.index.refresh();
+  }
+
+  #isRetired({ streamId, firstSeq }: BlockRef): boolean {
+    return firstSeq < (this.#retiredSeqs.get(streamId) ?? 0);
+  }
+
+  #sealRetired(streamId: number): void {
+    const last = this.ledger.index.stream(streamId).refs.at(-1);
+    if (last && this.#isRetired(last) && this.isParked(last)) this.seal([last]);
   }
 
   #checkRoom(stream: StreamName): void {

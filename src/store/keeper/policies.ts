@@ -1,7 +1,7 @@
 import type { PolicyRow } from '../catalog/schema.js';
 import { FlightrecError, invalid } from '../error.js';
-import { describeStream, type StreamName, streamKey, tableIdOf } from '../names.js';
-import { resolvePolicy, toPolicyRow } from '../read/retention.js';
+import { type StreamName, streamKey, tableIdOf } from '../names.js';
+import { checkTablePolicy, resolvePolicy, toPolicyRow } from '../read/retention.js';
 import type { Limits, Policy } from '../types.js';
 import { formatSize } from '../units.js';
 import type { Ledger } from './ledger.js';
@@ -15,7 +15,7 @@ export interface Quota {
 
 const NO_QUOTA: Quota = { minBlocks: 0, maxBlocks: Infinity, maxAgeMs: Infinity };
 
-/** The policies of the store, its databases and its streams. None applies to a table. */
+/** The policies of the store, its databases and its streams. None takes a table's blocks. */
 export class Policies {
   #rows: Map<string, PolicyRow>;
   readonly #quotas = new Map<number, Quota>();
@@ -57,11 +57,7 @@ export class Policies {
     const rows = new Map(this.#rows).set(streamKey(scope), row);
     const isCleared = row.minBytes === null && row.maxBytes === null && row.maxAgeMs === null;
     if (isCleared) rows.delete(streamKey(scope));
-    else if (this.ledger.catalog.findTable(scope)) {
-      throw invalid(
-        `${describeStream(scope)} is a table, and policies apply to frame streams only.`,
-      );
-    }
+    checkTablePolicy(this.ledger.catalog, scope, change);
     const policy = resolve(scope, rows);
     this.#checkSizes(policy.effective);
     const before = Math.max(this.reservedBlocks(), this.#quotaOf(scope, this.#rows).minBlocks);

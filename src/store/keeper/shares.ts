@@ -4,6 +4,8 @@ import { formatSize } from '../units.js';
 import { type Leases, SPARE_BLOCKS } from './leases.js';
 import type { Space } from './space.js';
 
+const OVERDRAFT = 0.25;
+
 /**
  * Divides the ring. Pins, which are holds and `minBytes`, have a share of it, and so have tables.
  * Neither is recycled, so together they must also leave each frame writer a block, and the spares.
@@ -23,8 +25,11 @@ export class Shares {
     return Math.min(share, this.#keepable() - this.leases.tableBlocks());
   }
 
-  /** Why tables cannot have one more block for now, as a sentence with advice. */
-  obstacleToTables(pinnedBlocks: number): string | undefined {
+  /**
+   * Why a table cannot have one more block for now, as a sentence with advice. `stuckBlocks` belong
+   * to other tables, which cannot be archived. The rest may overdraw the share a little to get by.
+   */
+  obstacleToTables(pinnedBlocks: number, stuckBlocks: number): string | undefined {
     const { maxTableShare } = this.settings;
     const share = this.#blocksIn(maxTableShare);
     if (share === 0) {
@@ -36,7 +41,7 @@ export class Shares {
     }
     const blocks = this.leases.tableBlocks();
     const held = `Tables hold ${formatSize(blocks * this.blockSize)} in ${blocks} blocks`;
-    if (blocks >= share) {
+    if (blocks >= share + Math.min(stuckBlocks, Math.ceil(share * OVERDRAFT))) {
       return (
         `${held}, which is all that a maxTableShare of ${maxTableShare} gives them. Drop a table, ` +
         'grow the ring with `flightrec resize`, or raise the share (--max-table-share).'

@@ -66,10 +66,14 @@ export class Tables {
         this.editor.eraseDropped(this.#sealed(ref));
         yield;
       }
-      const work = ({ tables }: Catalog): void => tables.remove('id = ?', table.id);
+      const work = ({ tables, archived }: Catalog): void => {
+        tables.remove('id = ?', table.id);
+        archived.remove('id = ?', table.id);
+      };
       if (!stream) ledger.commit({ work });
       else if (this.leases.streamIds.has(stream.id)) continue;
       else ledger.removeStream(stream, work);
+      if (stream) this.leases.forget(stream.id);
       this.#dropped.delete(table.id);
     }
   }
@@ -80,20 +84,24 @@ export class Tables {
     return isNew;
   }
 
-  dropDatabase(database: string, cascade: boolean): { tableIds: string[] } | undefined {
-    const { ledger } = this;
+  /** Throws if the database cannot be dropped. False if it does not exist. */
+  checkDatabaseDrop(database: string, cascade: boolean): boolean {
     if (database === DEFAULT_DATABASE) throw cannotDrop(database, 'it always exists');
-    if (!databaseNames(this.#catalog).includes(database)) return undefined;
-    const [tables, streams] = [
-      liveTables(this.#catalog, database),
-      frameStreams(this.#catalog, database),
-    ];
-    for (const stream of streams) this.#checkUnused(stream);
+    if (!databaseNames(this.#catalog).includes(database)) return false;
+    const tables = liveTables(this.#catalog, database);
+    for (const stream of frameStreams(this.#catalog, database)) this.#checkUnused(stream);
     if (tables.length > 0 && !cascade) {
       const reason = `it has the table ${show(tables[0].name)}. Drop its tables, or add CASCADE`;
       throw cannotDrop(database, reason);
     }
-    for (const stream of streams) {
+    return true;
+  }
+
+  /** Its tables must have been dropped, since each may have an archive to deal with first. */
+  dropDatabase(database: string): void {
+    const { ledger } = this;
+    this.checkDatabaseDrop(database, false);
+    for (const stream of frameStreams(this.#catalog, database)) {
       for (const ref of [...ledger.index.stream(stream.id).refs]) {
         this.editor.eraseBlock(this.#sealed(ref), 'deleted');
       }
@@ -102,8 +110,10 @@ export class Tables {
         work: (catalog) => catalog.clearHistory(stream.id),
       });
     }
-    this.#commit(tables, ({ databases }) => databases.remove('name = ?', database));
-    return { tableIds: tables.map(({ id }) => id) };
+    this.#commit([], ({ databases, rollups, rollupRuns }) => {
+      databases.remove('name = ?', database);
+      for (const table of [rollups, rollupRuns]) table.remove('database = ?', database);
+    });
   }
 
   /** Recordings are never dropped by the way. */

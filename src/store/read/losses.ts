@@ -9,7 +9,7 @@ export interface Seqs {
 
 /**
  * The frames among `seqs` that are in none of a table's blocks, and in no recorded gap. A table is
- * never recycled, so they were lost, and nobody has yet accepted that by a repair.
+ * never recycled, so unless they were released they were lost, and no repair has yet accepted that.
  */
 export function unrecordedLosses(
   catalog: Catalog,

@@ -1,9 +1,11 @@
 /** What holds and policies mean. The keeper enforces it, and any reader can list it. */
+import type { Catalog } from '../catalog/catalog.js';
 import type { HoldRow, PolicyRow } from '../catalog/schema.js';
+import { invalid } from '../error.js';
 import { KEY_FRAME } from '../format/layout.js';
 import type { BlockRef } from '../live/block-ref.js';
 import type { StreamBlocks } from '../live/stream-blocks.js';
-import type { StreamName } from '../names.js';
+import { describeStream, type StreamName } from '../names.js';
 import { now } from '../time.js';
 import type { Hold, Limits, Policy } from '../types.js';
 import { nearest } from './search.js';
@@ -91,6 +93,19 @@ export function resolvePolicy(
     maxAge: own.maxAge ?? database.maxAge ?? store.maxAge,
   };
   return { ...own, effective };
+}
+
+/** A table's rows leave the ring for the archive, so only their age can be limited. */
+export function checkTablePolicy(
+  catalog: Catalog,
+  scope: StreamName,
+  { minBytes, maxBytes }: Partial<Limits>,
+): void {
+  if ((minBytes ?? maxBytes ?? null) === null || !catalog.findTable(scope)) return;
+  throw invalid(
+    `${describeStream(scope)} is a table, and minBytes and maxBytes apply to frame streams only. ` +
+      "Limit its rows by maxAge, or the tables' part of the ring by maxTableShare.",
+  );
 }
 
 export function readPolicy(view: StoreView, scope: StreamName): Policy {

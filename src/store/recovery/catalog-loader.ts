@@ -2,7 +2,13 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { Catalog, CATALOG_FILE } from '../catalog/catalog.js';
-import type { OpenBlockRow, SealedBlockRow, StoreRow, StreamRow } from '../catalog/schema.js';
+import {
+  DISCOVERY,
+  type OpenBlockRow,
+  type SealedBlockRow,
+  type StoreRow,
+  type StreamRow,
+} from '../catalog/schema.js';
 import { type Disk, noDisk } from '../disk.js';
 import { FlightrecError } from '../error.js';
 import { checkVersion, type FileHeader, type Receipt } from '../format/file-header.js';
@@ -94,7 +100,11 @@ function salvage(
   fresh.commit(true, () => {
     for (const row of old.policies.salvage()) fresh.policies.put(row);
     for (const row of old.holds.salvage()) fresh.holds.put(row);
+    for (const row of old.rollups.salvage()) fresh.rollups.put(row);
+    for (const row of old.rollupRuns.salvage()) fresh.rollupRuns.put(row);
     if (!isOurs) return;
+    for (const row of old.archived.salvage()) fresh.archived.put(row);
+    for (const row of old.duties.salvage()) fresh.duties.put(row);
     for (const row of old.tables.salvage()) fresh.tables.put(row);
     for (const row of old.databases.salvage()) fresh.databases.put(row);
     const streams = old.streams.salvage();
@@ -118,6 +128,7 @@ function replace(old: Catalog | undefined, source: CatalogSource, problem?: stri
   const fresh = disk ? Catalog.create(newPath, disk) : Catalog.create(undefined, noDisk);
   let hints;
   try {
+    fresh.commit(false, () => fresh.duties.put(DISCOVERY));
     hints = salvage(old, fresh, source);
   } finally {
     old?.close();

@@ -5,7 +5,7 @@ import { type BlockHeader, CheckpointState, readBlockHeader } from '../format/bl
 import type { Receipt } from '../format/file-header.js';
 import { readEdit } from '../format/journal.js';
 import { FIRST_DATA_BLOCK, TOMBSTONE_REASONS } from '../format/layout.js';
-import type { StreamName } from '../names.js';
+import { type StreamName, tableIdOf } from '../names.js';
 import type { Ring } from '../ring.js';
 import type { RingIndex } from './catalog-loader.js';
 import { StreamRows } from './stream-rows.js';
@@ -59,6 +59,7 @@ export function rebuildIndex(
   };
   const gaps: GapRow[] = [];
   const dropped = new Map<number, StreamName>();
+  const released = new Map<string, number>();
   let lastGeneration = receipt.generation;
 
   for (const hint of hints) {
@@ -78,7 +79,10 @@ export function rebuildIndex(
       dropped.set(stream.id, label);
       continue;
     }
-    if (last && last.state >= CheckpointState.ERASED) {
+    if (last?.state === CheckpointState.RELEASED) {
+      const id = tableIdOf(label) ?? '';
+      released.set(id, Math.max(released.get(id) ?? 0, firstSeq + last.summary.count));
+    } else if (last && last.state >= CheckpointState.ERASED) {
       const reason = TOMBSTONE_REASONS[last.state - CheckpointState.ERASED];
       gaps.push({
         streamId: stream.id,
@@ -102,6 +106,10 @@ export function rebuildIndex(
     for (const row of index.streams) catalog.streams.put(row);
     for (const row of index.sealed) catalog.sealedBlocks.put(row);
     for (const stream of dropped.values()) markDropped(catalog, stream);
+    for (const [id, releasedSeq] of released) {
+      const row = catalog.archivedRow(id);
+      if (releasedSeq > row.releasedSeq) catalog.archived.put({ ...row, releasedSeq });
+    }
     for (const gap of gaps.sort((a, b) => a.fromSeq - b.fromSeq)) {
       if (catalog.gapReason(gap.streamId, gap.fromSeq) === 'recycled') catalog.addGap(gap);
     }

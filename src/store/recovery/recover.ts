@@ -8,6 +8,7 @@
  * 4. Seal the kept blocks, in both slots. Empty the journal.
  * 5. Commit the catalog.
  * 6. Give the catalog the tables' definitions, where the ring's are newer.
+ * 7. Make sure that no table goes on at a `seq` that the archive may already have.
  */
 import type { Catalog } from '../catalog/catalog.js';
 import type { GapRow, OpenBlockRow, SealedBlockRow } from '../catalog/schema.js';
@@ -31,6 +32,7 @@ import { loadCatalog, type RingIndex } from './catalog-loader.js';
 import { provenRound, readBlockHeaders, rebuildIndex } from './rebuild.js';
 import { StreamRows } from './stream-rows.js';
 import { restoreTables } from './table-rows.js';
+import { restoreTableSeqs } from './table-seqs.js';
 
 export interface RecoveryInput {
   directory: string;
@@ -228,6 +230,7 @@ export function recover(input: RecoveryInput): { catalog: Catalog; damage: Damag
     const known = index ?? rebuildIndex(ring, written, receipt, catalog, hints);
     new Recovery(input, catalog, known, index === undefined).run();
     restoreTables(catalog, ring, input.live);
+    restoreTableSeqs(catalog, ring, input.live, problem !== undefined);
     return { catalog, damage };
   } catch (error) {
     catalog.close();

@@ -35,7 +35,7 @@ export function ownersIn(catalog: Catalog): (stream: StreamName) => Owner {
   };
 }
 
-/** It can run beside a writer: rows are read before blocks, and blocks before a table's drop. */
+/** It can run beside a writer: rows are read before blocks, and blocks before a drop or release. */
 export function findTableLosses(catalog: Catalog, index: BlockIndex): TableLoss[] {
   const ownerOf = ownersIn(catalog);
   return catalog.streams.select().flatMap((stream): TableLoss[] => {
@@ -43,7 +43,8 @@ export function findTableLosses(catalog: Catalog, index: BlockIndex): TableLoss[
     if (id === undefined) return [];
     index.refresh();
     const { refs } = index.stream(stream.id);
-    const all = { fromSeq: 0, toSeq: Math.max(stream.nextSeq, refs.at(-1)?.endSeq ?? 0) };
+    const fromSeq = catalog.archivedRow(id).releasedSeq;
+    const all = { fromSeq, toSeq: Math.max(stream.nextSeq, refs.at(-1)?.endSeq ?? 0) };
     const losses = unrecordedLosses(catalog, stream.id, refs, all);
     const table = catalog.tables.select('id = ?', id).at(0);
     const { fields, text } = ownerOf(stream);

@@ -130,6 +130,11 @@ export class Appender {
     this.#count += frames;
   }
 
+  /** Finishes the open block, however much room it has. The next frame opens another. */
+  leaveBlock(): void {
+    if (this.#block) this.#leave(this.#block);
+  }
+
   /** Returns when all that this appender wrote is durable. */
   flush(): void {
     const { live } = this;
@@ -200,11 +205,16 @@ export class Appender {
     return block;
   }
 
-  #leave({ number }: Block): void {
+  /** By how the block that is now full was filled. */
+  #choosePace({ number }: Block): void {
     const { live } = this;
     this.#slowBlocks = live.get(number, Field.DURABLE) > 0 ? this.#slowBlocks + 1 : 0;
     const isFast = this.#slowBlocks < 2 && live.blockCount >= LEAST_BLOCKS_FOR_FAST_PACE;
     this.#pace = isFast ? Pace.FAST : Pace.SLOW;
+  }
+
+  #leave({ number }: Block): void {
+    const { live } = this;
     this.#hadLargePages = live.get(number, Field.LARGE_PAGES) === 1;
     this.#lastFilled = this.#position();
     this.#block = undefined;
@@ -215,7 +225,8 @@ export class Appender {
 
   #nextBlock(): Block {
     const { live, lease } = this;
-    if (this.#block) this.#leave(this.#block);
+    if (this.#block) this.#choosePace(this.#block);
+    this.leaveBlock();
     const block = this.ring.block(this.#takeBlock());
     const firstSeq = this.nextSeq;
     const generation = live.generation(block.number);

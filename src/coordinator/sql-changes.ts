@@ -49,7 +49,11 @@ async function store(
 }
 
 /** Resolves to the number of rows written, once the change is durable. */
-export async function applyChange(tables: Tables, change: Change, rows: Rows): Promise<number> {
+export async function applyChange(
+  tables: Tables,
+  change: Exclude<Change, { kind: 'delete' }>,
+  rows: Rows,
+): Promise<number> {
   const { batches, isWhole } = await readAhead(rows);
   switch (change.kind) {
     case 'insert':

@@ -1,62 +1,15 @@
 /** The coordinator's end of one SQL process. */
 import { type ChildProcess, fork } from 'node:child_process';
 import { constants, setPriority } from 'node:os';
-import type { EncodedBatch } from '../arrow/types.js';
 import type { Heads, Job, ProcessData, Reply, Request } from '../sql/messages.js';
 import { FlightrecError, fromPlainError } from '../store/error.js';
+import { Exchange } from './sql-exchange.js';
 
 /** DuckDB heeds an interrupt between chunks. A query that is still running by now never will. */
 const STOP_PATIENCE_MS = 3000;
 
-/** One job, from its head to its end. */
-export class Exchange<Head> {
-  #head: Head | undefined;
-  /** No more than the process may send ahead. */
-  readonly #batches: EncodedBatch[] = [];
-  #end: { error?: FlightrecError } | undefined;
-  #wake: (() => void) | undefined;
-
-  constructor(private readonly ask: (kind: 'more' | 'stop') => void) {}
-
-  async head(): Promise<Head> {
-    while (!this.#head && !this.#end) await this.#change();
-    if (this.#head) return this.#head;
-    throw this.#end?.error ?? new Error('The SQL process ended a job without an answer');
-  }
-
-  async next(): Promise<EncodedBatch | undefined> {
-    while (this.#batches.length === 0 && !this.#end) await this.#change();
-    const batch = this.#batches.shift();
-    if (!batch && this.#end?.error) throw this.#end.error;
-    if (!this.#end) this.ask('more');
-    return batch;
-  }
-
-  /** It takes effect here at once, however long the process needs. */
-  stop(error: FlightrecError): void {
-    if (!this.#end) this.ask('stop');
-    if (this.#end && this.#batches.length === 0) return;
-    this.#batches.length = 0;
-    this.#end = { error };
-    this.#wake?.();
-  }
-
-  receive({ head, batch, end }: Omit<Reply, 'id'>): void {
-    if (this.#end) return;
-    this.#head ??= head as Head | undefined;
-    if (batch) this.#batches.push(batch);
-    if (end) this.#end = { error: end.error && fromPlainError(end.error) };
-    this.#wake?.();
-  }
-
-  #change(): Promise<void> {
-    return new Promise((resolve) => (this.#wake = resolve));
-  }
-}
-
 interface Open {
   exchange: Pick<Exchange<never>, 'receive'>;
-  onEnd: () => void;
   stopTimer?: NodeJS.Timeout;
   isStuck?: boolean;
 }
@@ -85,7 +38,8 @@ export class SqlLink {
     child.on('message', (reply: Reply) => this.#receive(reply));
     this.exited = new Promise((resolve) => {
       const onGone = (cause: string): void => {
-        const message = `The SQL process ended (${cause}). Recording goes on. Run the query again.`;
+        const whose = data.isArchiver ? "archive's" : 'SQL';
+        const message = `The ${whose} process ended (${cause}). Recording goes on. Try again.`;
         if (this.isUsable) warn(message);
         this.end(new FlightrecError('UNAVAILABLE', message));
         resolve();
@@ -96,17 +50,13 @@ export class SqlLink {
     });
   }
 
-  /** `onEnd` is called when the process is done with the job. */
-  start<Kind extends Job['kind']>(
-    job: Job & { kind: Kind },
-    onEnd: () => void,
-  ): Exchange<Heads[Kind]> {
+  start<Kind extends Job['kind']>(job: Job & { kind: Kind }): Exchange<Heads[Kind]> {
     const id = ++this.#lastId;
-    const exchange = new Exchange<Heads[Kind]>((kind) => {
-      this.#send({ id, kind });
-      if (kind === 'stop') this.#awaitStop(id);
+    const exchange = new Exchange<Heads[Kind]>((order) => {
+      this.#send({ id, order });
+      if (order === 'stop') this.#awaitStop(id);
     });
-    this.#open.set(id, { exchange, onEnd });
+    this.#open.set(id, { exchange });
     this.#keepAlive();
     this.#send({ ...job, id });
     return exchange;
@@ -141,7 +91,6 @@ export class SqlLink {
     clearTimeout(open.stopTimer);
     open.exchange.receive(reply);
     this.#keepAlive();
-    open.onEnd();
   }
 
   /** A stuck query can be ended only with its process, which first finishes its other jobs. */

@@ -1,5 +1,6 @@
 /** SQL, for every door: its limits, and the process that runs it, which starts at the first use. */
-import type { Heads, Job } from '../sql/messages.js';
+import type { Batch } from '../arrow/types.js';
+import type { Heads, Job, ProcessData } from '../sql/messages.js';
 import { listRelations } from '../sql/sources/relations.js';
 import type {
   Answer,
@@ -11,18 +12,16 @@ import type {
 } from '../sql/types.js';
 import type { Engine } from '../store/engine.js';
 import { FlightrecError } from '../store/error.js';
-import { checkDatabase } from '../store/names.js';
+import { checkDatabase, type StreamName } from '../store/names.js';
 import { formatDuration, formatSize } from '../store/units.js';
 import { listDatabases } from '../table/catalog.js';
 import type { SqlOptions, SqlResult } from './recorder.js';
 import { applyChange } from './sql-changes.js';
-import { type Exchange, SqlLink } from './sql-link.js';
+import type { Exchange } from './sql-exchange.js';
 import { Places } from './sql-places.js';
+import { SqlProcesses } from './sql-processes.js';
 import { decodeAnswer, parseSql, resultOf } from './sql-result.js';
 import type { Tables } from './tables.js';
-
-/** The longest delay that a timer takes. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** A statement's time: it starts with the request, and `end` stops whatever is left of it. */
 interface Life {
@@ -34,20 +33,32 @@ function cancelled(): FlightrecError {
   return new FlightrecError('CANCELLED', 'The query was cancelled.');
 }
 
+/** What statements need of the coordinator. */
+export interface StatementHost {
+  tables(): Tables;
+  deleteRows(table: StreamName, statement: Statement, signal: AbortSignal): Promise<number>;
+  /** Takes the tables and columns of a shared archive into the catalog. */
+  syncCatalog(): Promise<void>;
+}
+
 export class Statements {
+  readonly #limits: SqlLimits;
   readonly #places: Places;
-  /** The last takes new jobs. Any before it are finishing theirs. */
-  readonly #links = new Set<SqlLink>();
+  readonly #processes: SqlProcesses;
   readonly #lives = new Set<Life>();
+  /** The ends of the jobs that a process has. */
+  readonly #running = new Set<Promise<void>>();
   #keywords: Keywords | undefined;
   #isClosed = false;
 
   constructor(
     private readonly engine: Engine,
-    private readonly limits: SqlLimits,
-    private readonly tables: () => Tables,
+    data: ProcessData,
+    private readonly host: StatementHost,
   ) {
-    this.#places = new Places(limits.maxQueries);
+    this.#limits = data.limits;
+    this.#places = new Places(data.limits.maxQueries);
+    this.#processes = new SqlProcesses(data, engine.warn);
   }
 
   async sql(text: string, options: SqlOptions = {}): Promise<SqlResult> {
@@ -67,11 +78,13 @@ export class Statements {
         isAnswering = true;
         return answerOf(fields, exchange, life);
       }
-      const rowsAffected = await applyChange(this.tables(), change, {
-        fields,
-        signal: life.signal,
-        next: () => exchange.next().then((batch) => batch && decodeAnswer(fields, batch)),
-      });
+      const next = async (): Promise<Batch | undefined> => {
+        const batch = await exchange.next();
+        return batch && decodeAnswer(fields, batch);
+      };
+      const rowsAffected = await (change.kind === 'delete'
+        ? this.host.deleteRows(change.table, statement, life.signal)
+        : applyChange(this.host.tables(), change, { fields, next, signal: life.signal }));
       return { fields: [], rowsAffected, next: () => Promise.resolve(undefined), close() {} };
     } finally {
       if (!isAnswering) life.end();
@@ -95,6 +108,11 @@ export class Statements {
     return listRelations(this.engine.view, database);
   }
 
+  /** Resolves when every query that is running now has ended. */
+  async earlier(): Promise<void> {
+    await Promise.all(this.#running);
+  }
+
   /** Whether any statement is waiting for a place. */
   get isCrowded(): boolean {
     return this.#places.isCrowded;
@@ -110,16 +128,15 @@ export class Statements {
     this.#isClosed = true;
     const error = new FlightrecError('UNAVAILABLE', 'The store was closed during the query.');
     for (const life of this.#lives) life.end(error);
-    for (const link of this.#links) link.end(error);
-    await Promise.all([...this.#links].map((link) => link.exited));
+    await this.#processes.end(error);
   }
 
   #check({ text, database }: Statement): void {
     checkDatabase(database);
-    if (Buffer.byteLength(text) <= this.limits.maxSqlSize) return;
+    if (Buffer.byteLength(text) <= this.#limits.maxSqlSize) return;
     throw new FlightrecError(
       'RESOURCE_EXHAUSTED',
-      `The statement is longer than ${formatSize(this.limits.maxSqlSize)}. Send values as ` +
+      `The statement is longer than ${formatSize(this.#limits.maxSqlSize)}. Send values as ` +
         'parameters or batches, or raise maxSqlSize (--max-sql-size).',
     );
   }
@@ -127,18 +144,15 @@ export class Statements {
   #begin(outer: AbortSignal | undefined): Life {
     if (this.#isClosed) throw new FlightrecError('FAILED_PRECONDITION', 'The store is closed.');
     if (outer?.aborted) throw cancelled();
-    const { queryTimeoutMs } = this.limits;
+    const { queryTimeoutMs } = this.#limits;
     const controller = new AbortController();
     const cancel = (): void => life.end();
-    const timer = setTimeout(
-      () => {
-        const message =
-          `The query passed its time limit of ${formatDuration(queryTimeoutMs)}. Narrow it, or ` +
-          'raise queryTimeout (--query-timeout).';
-        life.end(new FlightrecError('DEADLINE_EXCEEDED', message));
-      },
-      Math.min(queryTimeoutMs, MAX_TIMER_MS),
-    ).unref();
+    const timer = setTimeout(() => {
+      const message =
+        `The query passed its time limit of ${formatDuration(queryTimeoutMs)}. Narrow it, or ` +
+        'raise queryTimeout (--query-timeout).';
+      life.end(new FlightrecError('DEADLINE_EXCEEDED', message));
+    }, queryTimeoutMs).unref();
     const life: Life = {
       signal: controller.signal,
       end: (reason) => {
@@ -167,7 +181,19 @@ export class Statements {
     }
   }
 
+  /** Resolves once the job has its head, or has failed. */
   async #start<Kind extends Job['kind']>(
+    job: Job & { kind: Kind },
+    life: Life,
+  ): Promise<Exchange<Heads[Kind]>> {
+    const exchange = await this.#give<Kind>(job, life);
+    await exchange.started();
+    if (!exchange.needsSync) return exchange;
+    await this.host.syncCatalog();
+    return this.#give<Kind>({ ...job, isSynced: true }, life);
+  }
+
+  async #give<Kind extends Job['kind']>(
     job: Job & { kind: Kind },
     { signal }: Life,
   ): Promise<Exchange<Heads[Kind]>> {
@@ -175,23 +201,19 @@ export class Statements {
     let exchange: Exchange<Heads[Kind]>;
     try {
       signal.throwIfAborted();
-      exchange = this.#link().start<Kind>(job, () => this.#places.give());
+      exchange = this.#processes.start<Kind>(job);
     } catch (error) {
       this.#places.give();
       throw error;
     }
+    const { finished } = exchange;
+    this.#running.add(finished);
+    void finished.then(() => {
+      this.#running.delete(finished);
+      this.#places.give();
+    });
     signal.addEventListener('abort', () => exchange.stop(signal.reason as FlightrecError));
     return exchange;
-  }
-
-  #link(): SqlLink {
-    const last = [...this.#links].at(-1);
-    if (last?.isUsable) return last;
-    const { directory, warn } = this.engine;
-    const link = new SqlLink({ directory, limits: this.limits }, warn);
-    this.#links.add(link);
-    void link.exited.then(() => this.#links.delete(link));
-    return link;
   }
 }
 

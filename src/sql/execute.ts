@@ -2,13 +2,15 @@
 import type { Batch, Field } from '../arrow/types.js';
 import { invalid } from '../store/error.js';
 import { checkDatabase } from '../store/names.js';
-import type { Prepared } from './duckdb/session.js';
+import type { Prepared } from '../duckdb/session.js';
+import { parseDelete } from './deletes.js';
 import { describeInsert, prepareInsert, tableAt } from './inserts.js';
 import type { Change, Outcome } from './messages.js';
 import { type Planner, UNBOUND } from './planner.js';
 import { describeQuery, EXPLAIN_FIELDS, prepareExplain, prepareQuery } from './queries.js';
 import { type CreateTable, parseCommand } from './text/commands.js';
 import { foldAscii } from './tree/nodes.js';
+import { matchParameters, parameterNames } from './tree/parameters.js';
 import type { Description, Statement } from './types.js';
 
 function withoutRows(change: Change, fields: Field[] = []): Outcome & Prepared {
@@ -50,6 +52,12 @@ export async function run(planner: Planner, statement: Statement): Promise<Outco
       const { table, ...rows } = await prepareInsert(planner, command, parameters);
       return { ...rows, change: { kind: 'insert', table } };
     }
+    case 'delete': {
+      const { table, trees } = await parseDelete(planner, command);
+      if (command.isDryRun) return prepareQuery(planner, trees, parameters);
+      matchParameters(parameterNames(trees()), parameters);
+      return withoutRows({ kind: 'delete', table: { database: table.database, name: table.name } });
+    }
     case 'create table':
       return prepareCreate(planner, command, parameters);
     case 'drop table': {
@@ -66,16 +74,18 @@ export async function run(planner: Planner, statement: Statement): Promise<Outco
 
 export async function describe(planner: Planner, statement: Statement): Promise<Description> {
   const command = parseCommand(statement.text);
-  const update = { isQuery: false, fields: [], parameters: [] };
+  const update = { isQuery: false, fields: [], parameters: [], reads: [] };
   if (command.kind === 'insert') {
     return { ...update, parameters: await describeInsert(planner, command, statement.parameters) };
   }
   if (!('query' in command) || command.query === undefined) return update;
   const trees = await planner.parse(command.query);
   const { fields, parameters } = await describeQuery(planner, trees, statement.parameters);
-  if (command.kind === 'create table') return { ...update, parameters };
+  const changes = command.kind === 'delete' ? !command.isDryRun : command.kind === 'create table';
+  if (changes) return { ...update, parameters };
   return {
     isQuery: true,
+    reads: planner.resolver.reads,
     fields: command.kind === 'explain' ? EXPLAIN_FIELDS : fields,
     parameters,
   };

@@ -3,13 +3,13 @@ import type { Batch } from '../arrow/types.js';
 import { invalid } from '../store/error.js';
 import { checkStreamName, describeStream, type StreamName } from '../store/names.js';
 import type { TableDefinition } from '../table/types.js';
-import type { Prepared } from './duckdb/session.js';
+import type { Prepared } from '../duckdb/session.js';
 import type { Planner } from './planner.js';
 import { describeQuery, prepareQuery } from './queries.js';
 import { unknownTable } from './sources/resolver.js';
 import type { Insert, Path } from './text/commands.js';
 import { type Expression, foldAscii, is, isType, type Query } from './tree/nodes.js';
-import { matchParameters, parameterNames } from './tree/parameters.js';
+import { countRuns, matchParameters, parameterNames } from './tree/parameters.js';
 import type { Description } from './types.js';
 import { type Target, ValuesList } from './values-list.js';
 
@@ -21,7 +21,7 @@ export function tableAt(
   const { name, table, isStream } = planner.resolver.target(path);
   if (!isStream) return { name: checkStreamName(name.name, name.database), table };
   throw invalid(
-    `${describeStream(name)} is a frame stream. SQL reads it, and changes only tables.`,
+    `${describeStream(name)} is a frame stream. SQL changes only tables. To delete frames, use \`flightrec delete\`.`,
   );
 }
 
@@ -70,7 +70,7 @@ export async function prepareInsert(
       rows[0].map(() => ''),
     );
     const values = matchParameters(parameterNames(tree), parameters);
-    const runs = parameters && values.size > 0 ? parameters.length : 1;
+    const runs = countRuns(values, parameters);
     const batch = await new ValuesList(planner, values, runs).batch(rows, targets);
     return { table, fields: batch.fields, batches: () => [batch] };
   }

@@ -1,5 +1,5 @@
 /** The words and functions that Flight SQL's GetSqlInfo tells editors of. */
-import type { Session } from './duckdb/session.js';
+import type { Session } from '../duckdb/session.js';
 import type { Sandbox } from './tree/sandbox.js';
 import type { Keywords } from './types.js';
 

@@ -11,15 +11,18 @@ import type { Column } from '../arrow/types.js';
 import { FlightrecError } from '../store/error.js';
 import { describeStream } from '../store/names.js';
 import { END_OF_TIME, formatTime, MIN_TIME, parseTime, type TimeRange } from '../store/time.js';
-import type { Session } from './duckdb/session.js';
+import type { Session } from '../duckdb/session.js';
 import type { Resolver } from './sources/resolver.js';
-import { findBounds, rangeOf, valuesOf } from './tree/bounds.js';
+import type { Source } from './sources/source.js';
+import { findBounds, NO_FILTER } from './tree/bounds.js';
+import { admits, rangeOf, valuesOf } from './tree/ranges.js';
 import { call, cast, select, string } from './tree/builders.js';
 import { applyDialect } from './tree/dialect.js';
 import {
   become,
   contains,
   type Expression,
+  foldAscii,
   is,
   isType,
   type Query,
@@ -98,18 +101,30 @@ export class Planner {
     return () => unused.pop() ?? readTree(json);
   }
 
-  /** It uses the tree up. Placeholders with no value stay in the SQL. */
-  async plan(query: Query, { values, row }: Binding): Promise<Plan> {
+  /**
+   * It uses the tree up. Placeholders with no value stay in the SQL. `target` takes the place of the
+   * table in the query's own FROM.
+   */
+  async plan(query: Query, { values, row }: Binding, target?: Source): Promise<Plan> {
     const unnamed = unnamedItems(query);
     bindParameters(query, values, row);
     const references = bindReferences(query, this.resolver);
-    const bounds = findBounds(query, references);
+    if (target && isType(query, 'SELECT_NODE')) references.sources.set(query.from_table, target);
+    const filters = findBounds(query, references);
+    const tables = [...references.sources].map(([ref, source]) => {
+      const filter = filters.get(ref) ?? NO_FILTER;
+      const bound = source.timeColumn === null ? undefined : filter(foldAscii(source.timeColumn));
+      return { ref, source, filter, bound };
+    });
     applyDialect(query, this.resolver.current);
-    const times = await this.#evaluate(valuesOf(bounds.values()));
-    const own = new Set<string>();
-    const scans = [...references.sources].map(([ref, source]) => {
-      const range = rangeOf(bounds.get(ref), times);
-      const { sql, extent } = source.open(range, this.session);
+    const times = await this.#evaluate(valuesOf(tables.map(({ bound }) => bound)));
+    const [own, scans] = [new Set<string>(), [] as string[]];
+    for (const { ref, source, filter, bound } of tables) {
+      const range = rangeOf(bound, times);
+      const { sql, extent } = await source.open(this.session, {
+        range,
+        admits: (column) => admits(filter(foldAscii(column.name)), column),
+      });
       const { sample, column_name_alias } = ref;
       const reader = {
         function: call('query', string(sql)),
@@ -117,8 +132,8 @@ export class Planner {
       };
       become(ref, { type: 'TABLE_FUNCTION', ...reader, sample, column_name_alias });
       own.add(sql);
-      return `${describeStream(source)}, ${describeRange(range)}: ${extent}`;
-    });
+      scans.push(`${describeStream(source)}, ${describeRange(range)}: ${extent}`);
+    }
     await this.#keepNames(unnamed);
     return { sql: await this.#print(query, own), scans };
   }

@@ -5,12 +5,12 @@ import { convertColumn } from '../arrow/convert.js';
 import type { Batch, Column, Field } from '../arrow/types.js';
 import { batchOfRows } from '../arrow/values.js';
 import { FlightrecError } from '../store/error.js';
-import { fieldsOf, type Prepared } from './duckdb/session.js';
-import { fromDuckType } from './duckdb/types.js';
+import { fieldsOf, type Prepared } from '../duckdb/session.js';
+import { fromDuckType } from '../duckdb/types.js';
 import type { Planner } from './planner.js';
 import type { Command } from './text/commands.js';
 import { foldAscii, type Query } from './tree/nodes.js';
-import { matchParameters, parameterNames } from './tree/parameters.js';
+import { countRuns, matchParameters, parameterNames } from './tree/parameters.js';
 import type { Description } from './types.js';
 
 export type Explain = Extract<Command, { kind: 'explain' }>;
@@ -37,7 +37,7 @@ export async function prepareQuery(
 ): Promise<Prepared> {
   const tree = trees();
   const values = matchParameters(parameterNames(tree), parameters);
-  const runs = parameters && values.size > 0 ? parameters.length : 1;
+  const runs = countRuns(values, parameters);
   if (runs === 0) for (const [name, { type }] of values) values.set(name, nullColumn(type, 1));
   const prepare = async (query: Query, row: number): Promise<Prepared> =>
     planner.session.prepare((await planner.plan(query, { values, row })).sql);
@@ -111,7 +111,7 @@ export async function describeQuery(
   planner: Planner,
   trees: Trees,
   given: Batch | undefined,
-): Promise<Omit<Description, 'isQuery'>> {
+): Promise<Pick<Description, 'fields' | 'parameters'>> {
   const names = parameterNames(trees());
   if (given && given.columns.length > 0) {
     const { fields } = await prepareQuery(planner, trees, given);

@@ -1,33 +1,53 @@
 /**
- * The entry point of the process that runs DuckDB. It attaches to the store as a reader, so nothing
- * that it does, dying included, can delay a writer or change a stored byte.
+ * The entry point of a process that runs DuckDB: one answers queries, and another changes the
+ * archive. Each attaches to the store as a reader, so nothing that it does, dying included, can delay
+ * a writer or change a byte of the ring.
  */
-import type { Column } from '../arrow/types.js';
-import { Engine } from '../store/engine.js';
-import { FlightrecError, invalid, toFlightrecError, toPlainError } from '../store/error.js';
-import { Database } from './duckdb/database.js';
-import { outOfMemory } from './duckdb/errors.js';
-import type { Session } from './duckdb/session.js';
-import { describe, run } from './execute.js';
-import { listKeywords } from './keywords.js';
+import { outOfMemory } from '../duckdb/errors.js';
+import { FlightrecError, toPlainError } from '../store/error.js';
+import { MiB } from '../store/units.js';
 import { guardMemory } from './memory-guard.js';
 import { BATCHES_AHEAD, type Job, type ProcessData, type Reply, type Request } from './messages.js';
-import { pack } from './packing.js';
-import { Planner } from './planner.js';
-import { Resolver } from './sources/resolver.js';
+import { NeedsSync } from './sources/tiers.js';
+import { failureOf, type Outlet, Worker } from './worker.js';
 
-interface Running {
-  controller: AbortController;
+/** However little queries are given, rows must be able to leave the ring. */
+const LEAST_ARCHIVING_MEMORY = 512 * MiB;
+
+class Running implements Outlet {
+  readonly #controller = new AbortController();
+  readonly signal = this.#controller.signal;
   /** How many more batches may be sent. */
-  credit: number;
-  wake?: () => void;
+  #credit = BATCHES_AHEAD;
+  #wake: (() => void) | undefined;
+
+  constructor(private readonly id: number) {}
+
+  head(head: Reply['head']): void {
+    send({ id: this.id, head });
+  }
+
+  async batch(batch: Reply['batch']): Promise<void> {
+    while (this.#credit === 0 && !this.signal.aborted) {
+      await new Promise<void>((resolve) => (this.#wake = resolve));
+    }
+    this.signal.throwIfAborted();
+    this.#credit--;
+    send({ id: this.id, batch });
+  }
+
+  obey(order: 'more' | 'stop'): void {
+    if (order === 'more') this.#credit++;
+    else this.#controller.abort(new FlightrecError('CANCELLED', 'The query was cancelled.'));
+    this.#wake?.();
+  }
 }
 
-const { directory, limits } = JSON.parse(process.argv[2]) as ProcessData;
+const data = JSON.parse(process.argv[2]) as ProcessData;
+const memoryLimit = Math.max(data.limits.queryMemory, data.isArchiver ? LEAST_ARCHIVING_MEMORY : 0);
 const running = new Map<number, Running>();
-const opening = Database.open(limits);
-const setBusy = guardMemory(limits.queryMemory, () => giveUp(outOfMemory(limits.queryMemory)));
-let engine: Engine | undefined;
+const opening = Worker.open(data, memoryLimit);
+const setBusy = guardMemory(memoryLimit, () => giveUp(outOfMemory(memoryLimit)));
 
 function send(reply: Reply): void {
   if (process.connected) process.send?.(reply);
@@ -37,75 +57,29 @@ function giveUp(error: unknown): void {
   send({ id: 0, fatal: toPlainError(error, 'The SQL engine failed') });
 }
 
-/** A column comes out of a message at any address, and its values are read as wide numbers. */
-function aligned(column: Column): Column {
-  return {
-    ...column,
-    values: new Uint8Array(column.values),
-    children: column.children?.map(aligned),
-  };
-}
-
-async function perform(id: number, job: Job, session: Session, state: Running): Promise<void> {
-  const { sandbox } = await opening;
-  if (job.kind === 'keywords') {
-    send({ id, head: await listKeywords(session, sandbox) });
-    return;
-  }
-  const { statement } = job;
-  if (statement.parameters)
-    statement.parameters.columns = statement.parameters.columns.map(aligned);
-  // The coordinator has told of any damage already.
-  engine ??= new Engine(directory, { readOnly: true, onWarning: () => undefined });
-  const planner = new Planner(session, new Resolver(engine.view, statement.database), sandbox);
-  if (job.kind === 'describe') {
-    send({ id, head: await describe(planner, statement) });
-    return;
-  }
-  const outcome = await run(planner, statement);
-  send({ id, head: { fields: outcome.fields, change: outcome.change } });
-  const { signal } = state.controller;
-  for await (const batch of pack(outcome.batches())) {
-    while (state.credit === 0 && !signal.aborted)
-      await new Promise<void>((go) => (state.wake = go));
-    signal.throwIfAborted();
-    state.credit--;
-    send({ id, batch });
-  }
-}
-
-function failureOf(thrown: unknown): FlightrecError {
-  const isTooDeep = thrown instanceof RangeError && thrown.message.includes('call stack');
-  return isTooDeep ? invalid('The query is nested too deeply.') : toFlightrecError(thrown);
-}
-
 async function start(id: number, job: Job): Promise<void> {
-  const state: Running = { controller: new AbortController(), credit: BATCHES_AHEAD };
-  running.set(id, state);
+  const outlet = new Running(id);
+  running.set(id, outlet);
   setBusy(true);
-  const session = await (await opening).session(state.controller.signal);
-  const failure = await perform(id, job, session, state).then(() => undefined, failureOf);
-  send({ id, end: { error: failure && toPlainError(failure) } });
-  // After an internal error DuckDB may refuse all further work.
-  if (failure?.code === 'INTERNAL') await session.checkHealth();
-  await session.close();
+  const worker = await opening;
+  try {
+    await worker.perform(job, outlet);
+    send({ id, end: {} });
+  } catch (thrown) {
+    const error = thrown instanceof NeedsSync ? undefined : toPlainError(failureOf(thrown));
+    send({ id, end: { error, needsSync: !error } });
+    if (error?.code === 'INTERNAL') await worker.checkHealth();
+  }
   running.delete(id);
   setBusy(running.size > 0);
 }
 
 process.on('message', (request: Request) => {
-  if ('statement' in request || request.kind === 'keywords') {
-    start(request.id, request).catch(giveUp);
-    return;
-  }
-  const state = running.get(request.id);
-  if (!state) return;
-  if (request.kind === 'more') state.credit++;
-  else state.controller.abort(new FlightrecError('CANCELLED', 'The query was cancelled.'));
-  state.wake?.();
+  if ('order' in request) running.get(request.id)?.obey(request.order);
+  else start(request.id, request).catch(giveUp);
 });
 
-// An orderly exit would wait for DuckDB's threads, and there is nothing here to save.
+// An orderly exit would wait for DuckDB's threads, and every job can be cut off at any point.
 const die = (): boolean => process.kill(process.pid, 'SIGKILL');
 process.on('disconnect', die).on('error', die);
 if (!process.connected) die();

@@ -1,6 +1,7 @@
 /** What the doors ask of SQL, and what they get. */
 import type { ArchiveSummary, TableId } from '../archive/jobs.js';
 import type { Batch, EncodedBatch, Field } from '../arrow/types.js';
+import type { StreamName } from '../store/names.js';
 
 export interface Statement {
   text: string;
@@ -20,6 +21,8 @@ export interface Description {
   fields: Field[];
   /** One for each placeholder, named `1`, `2` … or by its name. The type `null` is unknown. */
   parameters: Field[];
+  /** The tables and frame streams that a query reads. */
+  reads: StreamName[];
 }
 
 /** A statement that has been accepted. It holds a place among the queries until it ends. */

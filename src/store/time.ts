@@ -55,6 +55,8 @@ export interface TimeRange {
   to: bigint;
 }
 
+export const ALL_TIME: TimeRange = { from: MIN_TIME, to: END_OF_TIME };
+
 export function parseRange(range: { from?: unknown; to?: unknown }): TimeRange {
   const from = range.from === undefined ? MIN_TIME : parseTime(range.from, 'from');
   const to = range.to === undefined ? END_OF_TIME : parseTime(range.to, 'to');

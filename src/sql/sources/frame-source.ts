@@ -102,7 +102,7 @@ export function frameSource(view: StoreView, stream: StreamName, withData: boole
   const fields = withData ? [...FRAME_FIELDS, DATA] : FRAME_FIELDS;
   return {
     ...{ database: stream.database, name: stream.name, fields, timeColumn: 'time' },
-    open(range, session) {
+    open(session, { range }) {
       const parts = [...blocks().overlapping(range)].map((ref) => {
         const [start, end] = clip(ref, ref.tally, range);
         return { ref, start, end: Math.max(start, Math.min(end, endSeq - ref.firstSeq)) };

@@ -131,7 +131,7 @@ export function listingSource(
   const rows = listing.rows(view, database);
   return {
     ...{ database: 'information_schema', name, fields, timeColumn: null },
-    open(_, session) {
+    open(session) {
       const read = batchesOf.bind(undefined, rows, fields);
       const scan = session.offer({ fields, rows: rows.length, read });
       return { sql: selectFields(fields, scan), extent: `${rows.length} rows` };

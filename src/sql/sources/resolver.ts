@@ -14,6 +14,7 @@ import { frameSource } from './frame-source.js';
 import { INFORMATION_SCHEMA, listingSource, SHOWN } from './listings.js';
 import { listRelations } from './relations.js';
 import type { Source } from './source.js';
+import { checkSynced, type Tiers } from './tiers.js';
 import { tableSource } from './table-source.js';
 
 /** What other engines call their default schema. */
@@ -40,10 +41,19 @@ export class Resolver {
   readonly #sources = new Map<string, Source>();
   #databases: string[] | undefined;
 
+  private readonly view: StoreView;
+
   constructor(
-    private readonly view: StoreView,
+    readonly tiers: Tiers,
     readonly current: string,
-  ) {}
+  ) {
+    this.view = tiers.view;
+  }
+
+  /** The tables and frame streams that have been resolved. */
+  get reads(): StreamName[] {
+    return [...this.#sources.values()].map(({ database, name }) => ({ database, name }));
+  }
 
   /** As stored, or as written if there is none. */
   database(written: string): string {
@@ -58,6 +68,7 @@ export class Resolver {
     const names = listRelations(this.view, written.database).map(({ name }) => name);
     const stored = pick(written.name, names);
     const name = { ...written, name: stored ?? written.name };
+    if (stored === undefined) checkSynced(this.tiers);
     const near = stored === undefined ? undefined : findTable(this.view, name);
     return { name, table: near, isStream: stored !== undefined && !near };
   }
@@ -67,7 +78,7 @@ export class Resolver {
     const { name, table, isStream } = this.target(path);
     if (!table && !isStream) throw unknownTable(name);
     return this.#once(streamKey(name), () =>
-      table ? tableSource(this.view, table) : frameSource(this.view, name, false),
+      table ? tableSource(this.tiers, table) : frameSource(this.view, name, false),
     );
   }
 
@@ -80,6 +91,7 @@ export class Resolver {
   }
 
   listing(shown: string, from: string | undefined): Source | undefined {
+    checkSynced(this.tiers);
     const listing = SHOWN.get(shown);
     const database = from ? this.#databaseOf([from, '']) : this.current;
     if (from && database !== this.current && !this.#findDatabase(database)) {
@@ -118,6 +130,7 @@ export class Resolver {
   }
 
   #information(path: Path): Source {
+    checkSynced(this.tiers);
     const name = foldAscii(path[path.length - 1]);
     const listing = INFORMATION_SCHEMA.get(name);
     const database = path.length === 3 ? this.database(path[0]) : this.current;

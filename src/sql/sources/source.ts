@@ -2,11 +2,18 @@ import type { Field } from '../../arrow/types.js';
 import { quoteName } from '../../arrow/type-names.js';
 import type { StreamName } from '../../store/names.js';
 import type { TimeRange } from '../../store/time.js';
-import type { Session } from '../duckdb/session.js';
+import type { Session } from '../../duckdb/session.js';
+
+/** The rows that one place in a query can need. */
+export interface Needs {
+  range: TimeRange;
+  /** False if it needs no row whose value in this column lies from `least` to `greatest`. */
+  admits(column: Field & { least: string; greatest: string }): boolean;
+}
 
 /** How a source is read for one place in a query. */
 export interface Reading {
-  /** A query of the source's fields. It has every row in the range, and may have others. */
+  /** A query of the source's fields. It has every row that is needed, and may have others. */
   sql: string;
   /** How much is read, for EXPLAIN. */
   extent: string;
@@ -16,7 +23,7 @@ export interface Reading {
 export interface Source extends StreamName {
   fields: Field[];
   timeColumn: string | null;
-  open(range: TimeRange, session: Session): Reading;
+  open(session: Session, needs: Needs): Reading | Promise<Reading>;
 }
 
 export function selectFields(fields: Field[], from: string): string {

@@ -1,4 +1,5 @@
 /** Reads which statement a text is, and takes it apart down to its query, if it has one. */
+import { quoteName } from '../../arrow/type-names.js';
 import { FlightrecError, invalid, show } from '../../store/error.js';
 import { matches, type Token, TokenReader, tokensOf } from './tokens.js';
 
@@ -23,11 +24,20 @@ export interface Insert {
   query: string;
 }
 
+export interface Delete {
+  kind: 'delete';
+  path: Path;
+  /** It counts the rows that are to go. */
+  query: string;
+  isDryRun: boolean;
+}
+
 export type Command =
   | { kind: 'query'; query: string }
   | { kind: 'explain'; query: string; analyzes: boolean; format: 'text' | 'json' }
   | CreateTable
   | Insert
+  | Delete
   | { kind: 'drop table'; path: Path; mustExist: boolean }
   | { kind: 'create database'; database: string; mustBeNew: boolean }
   | { kind: 'drop database'; database: string; mustExist: boolean; cascades: boolean };
@@ -66,7 +76,19 @@ function readQuery(reader: TokenReader): string {
   return reader.upTo();
 }
 
+function readDelete(reader: TokenReader, isDryRun: boolean): Delete {
+  reader.expect('FROM');
+  const path = readPath(reader);
+  const hasAlias =
+    reader.take('AS') || !(reader.isAtEnd || reader.sees('WHERE') || reader.sees('USING'));
+  const alias = hasAlias ? quoteName(reader.name()) : '';
+  const filter = reader.take('WHERE') ? `WHERE ${reader.upTo('RETURNING')}` : '';
+  const query = `SELECT count(*) AS rows FROM ${path.map(quoteName).join('.')} ${alias} ${filter}`;
+  return { kind: 'delete', path, query, isDryRun };
+}
+
 function readExplain(reader: TokenReader): Command {
+  if (reader.take('DELETE')) return readDelete(reader, true);
   let analyzes = reader.take('ANALYZE') || reader.take('ANALYSE');
   let format: 'text' | 'json' = 'text';
   if (reader.sees('( ANALYZE') || reader.sees('( FORMAT')) {
@@ -136,6 +158,7 @@ function readInsert(reader: TokenReader): Insert {
 function readCommand(reader: TokenReader): Command {
   if (reader.take('EXPLAIN')) return readExplain(reader);
   if (reader.take('INSERT')) return readInsert(reader);
+  if (reader.take('DELETE')) return readDelete(reader, false);
   if (reader.take('CREATE TABLE')) return readCreateTable(reader, false);
   if (reader.take('CREATE OR REPLACE TABLE')) return readCreateTable(reader, true);
   if (reader.take('CREATE DATABASE')) {

@@ -1,11 +1,10 @@
 /**
- * Works out which times of each table a query can need.
+ * Works out which rows of each table a query can need, as bounds on its columns.
  *
  * The query keeps all its filters, so a bound only has to be wide enough. Each is made of
  * comparisons, which no null passes. That is what makes it safe below an outer join: leaving a row
  * out can only turn a row that the filter refuses into one with nulls, which it refuses too.
  */
-import { END_OF_TIME, MIN_TIME, type TimeRange } from '../../store/time.js';
 import { contains, foldAscii, is, isExpression, isType, partsOf, walk } from './nodes.js';
 import type { Cte, Expression, Join, Query, Select, TableRef } from './nodes.js';
 import type { References } from './references.js';
@@ -20,7 +19,7 @@ export type Bound =
   | undefined;
 
 /** What is known of each column of a query's result, by its folded name. */
-type Filter = (column: string) => Bound;
+export type Filter = (column: string) => Bound;
 /** Whether an expression is the column in question. */
 type Test = (node: Expression) => boolean;
 
@@ -35,7 +34,7 @@ const MIRRORED = { '<': '>', '<=': '>=', '=': '=', '>=': '<=', '>': '<' } as con
 const NEGATED = { '<': '>=', '<=': '>', '=': undefined, '>=': '<', '>': '<=' } as const;
 /** They parse as columns, and are the clock unless something has taken the name. */
 const CLOCK_WORDS = ['current_timestamp', 'current_date', 'localtimestamp'];
-const NO_FILTER: Filter = () => undefined;
+export const NO_FILTER: Filter = () => undefined;
 
 /** Whether an unqualified name that the leftmost table has is surely that table's column. */
 function favoursLeftmost(table: TableRef, isLeftmost = true): boolean {
@@ -79,10 +78,10 @@ function outputNames({ select_list: items }: Select, column: string, test: Test)
 }
 
 class Finder {
-  readonly bounds = new Map<TableRef, Bound>();
+  /** Of every table and use of a CTE that anything is known of. */
+  readonly tableFilters = new Map<TableRef, Filter>();
   /** What reaches each subquery from the query around it. */
   readonly #filters = new Map<Query, Filter>();
-  readonly #cteFilters = new Map<TableRef, Filter>();
   readonly #clockWords = new Set(CLOCK_WORDS);
 
   constructor(
@@ -111,7 +110,7 @@ class Finder {
   #uses(cte: Cte): Filter {
     const filters = [...this.references.ctes]
       .filter(([, used]) => used === cte)
-      .map(([ref]) => this.#cteFilters.get(ref) ?? NO_FILTER);
+      .map(([ref]) => this.tableFilters.get(ref) ?? NO_FILTER);
     return (column) => ({ operator: 'or', parts: filters.map((filter) => filter(column)) });
   }
 
@@ -148,10 +147,8 @@ class Finder {
   }
 
   #reach(table: TableRef, filter: Filter): void {
-    const time = this.references.sources.get(table)?.timeColumn;
-    if (time) this.bounds.set(table, filter(foldAscii(time)));
-    else if (isType(table, 'SUBQUERY')) this.#filters.set(table.subquery.node, filter);
-    else this.#cteFilters.set(table, filter);
+    if (isType(table, 'SUBQUERY')) this.#filters.set(table.subquery.node, filter);
+    else this.tableFilters.set(table, filter);
   }
 
   #boundOf(node: Expression, isColumn: Test, isNegated: boolean): Bound {
@@ -212,50 +209,8 @@ function filtersBelow(join: Join, side: 'left' | 'right', above: Expression[]): 
   return needsPartner ? [...above, ...own] : above;
 }
 
-export function findBounds(query: Query, references: References): Map<TableRef, Bound> {
+export function findBounds(query: Query, references: References): Map<TableRef, Filter> {
   const finder = new Finder(query, references);
   finder.visit(query);
-  return finder.bounds;
-}
-
-/** The expressions whose values `rangeOf` needs. */
-export function valuesOf(bounds: Iterable<Bound>): Set<Expression> {
-  const [seen, values] = [new Set(bounds), new Set<Expression>()];
-  for (const bound of seen) {
-    if (bound && 'value' in bound) values.add(bound.value);
-    else for (const part of bound?.parts ?? []) seen.add(part);
-  }
-  return values;
-}
-
-export const ALL_TIME: TimeRange = { from: MIN_TIME, to: END_OF_TIME };
-
-/** A value that is missing from `times` bounds nothing. */
-export function rangeOf(
-  bound: Bound,
-  times: Map<Expression, bigint>,
-  known = new Map<Bound, TimeRange>(),
-): TimeRange {
-  if (!bound) return ALL_TIME;
-  if ('value' in bound) {
-    const [time, { operator }] = [times.get(bound.value), bound];
-    if (time === undefined) return ALL_TIME;
-    return {
-      from: operator.startsWith('<') ? MIN_TIME : operator === '>' ? time + 1n : time,
-      to: operator.startsWith('>') ? END_OF_TIME : operator === '<' ? time : time + 1n,
-    };
-  }
-  // CTEs that use each other twice over share parts, and would otherwise double the work at each.
-  let range = known.get(bound);
-  if (range) return range;
-  const narrows = bound.operator === 'and';
-  for (const part of bound.parts) {
-    const { from, to } = rangeOf(part, times, known);
-    range = {
-      from: !range || from > range.from === narrows ? from : range.from,
-      to: !range || to < range.to === narrows ? to : range.to,
-    };
-  }
-  known.set(bound, (range ??= ALL_TIME));
-  return range;
+  return finder.tableFilters;
 }

@@ -25,6 +25,10 @@ export function bytes(value: Uint8Array): Expression {
   return call('from_base64', string(Buffer.from(value).toString('base64')));
 }
 
+export function column(name: string): Of<'COLUMN_REF'> {
+  return { class: 'COLUMN_REF', type: 'COLUMN_REF', alias: '', column_names: [name] };
+}
+
 export function call(name: string, ...children: Expression[]): Of<'FUNCTION'> {
   return {
     ...{ class: 'FUNCTION', type: 'FUNCTION', alias: '', function_name: name, schema: '' },

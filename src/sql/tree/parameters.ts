@@ -46,6 +46,11 @@ export function matchParameters(names: string[], given: Batch | undefined): Map<
   return new Map(names.map((name, at) => [name, columns[at]]));
 }
 
+/** How often a statement runs. One with no placeholders runs once, whatever it is given. */
+export function countRuns(values: Map<string, Column>, given: Batch | undefined): number {
+  return given && values.size > 0 ? given.length : 1;
+}
+
 /** Placeholders that `values` lacks stay. */
 export function bindParameters(tree: object, values: Map<string, Column>, row: number): void {
   if (values.size === 0) return;

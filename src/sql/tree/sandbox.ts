@@ -4,6 +4,7 @@
  * or refused, so DuckDB never looks one up.
  */
 import { closest, distance } from 'fastest-levenshtein';
+import type { Session } from '../../duckdb/session.js';
 import { FlightrecError, invalid, show } from '../../store/error.js';
 import { foldAscii, is, isExpression, isType, type Of, partsOf, type TableRef } from './nodes.js';
 
@@ -31,7 +32,7 @@ const ENGINE_FUNCTION = new RegExp(
 const SYNTAX_FUNCTIONS = ['unnest', 'unlist', 'date', 'database'];
 const VOLATILE_FUNCTIONS = ['random', 'uuid', 'uuidv4', 'uuidv7', 'gen_random_uuid', 'error'];
 
-export interface CatalogFunction {
+interface CatalogFunction {
   name: string;
   hasSideEffects: boolean;
   /** Of a macro. */
@@ -54,7 +55,21 @@ export class Sandbox {
   /** DuckDB's pure functions and aggregates, and the macros that are made of them. */
   readonly functions = new Set(SYNTAX_FUNCTIONS);
 
-  constructor(catalog: CatalogFunction[]) {
+  static async load(session: Session): Promise<Sandbox> {
+    const rows = await session.rows(
+      `SELECT DISTINCT function_name, has_side_effects, macro_definition FROM duckdb_functions()
+       WHERE function_type IN ('scalar', 'aggregate', 'macro')`,
+    );
+    return new Sandbox(
+      rows.map(([name, hasSideEffects, definition]) => ({
+        name: name as string,
+        hasSideEffects: hasSideEffects === true,
+        definition: definition as string | null,
+      })),
+    );
+  }
+
+  private constructor(catalog: CatalogFunction[]) {
     const isPure = ({ name, hasSideEffects, definition }: CatalogFunction): boolean =>
       !ENGINE_FUNCTION.test(name) &&
       (!hasSideEffects || VOLATILE_FUNCTIONS.includes(name)) &&

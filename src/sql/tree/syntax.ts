@@ -1,7 +1,7 @@
 /** Turns a query's text into its tree and back, with DuckDB's own parser and printer. */
 import { LosslessNumber, parse, stringify } from 'lossless-json';
 import { type FlightrecError, invalid } from '../../store/error.js';
-import type { Session } from '../duckdb/session.js';
+import type { Session } from '../../duckdb/session.js';
 import { notAllowed } from '../text/commands.js';
 import { select } from './builders.js';
 import type { Expression, Query } from './nodes.js';

@@ -5,9 +5,8 @@ import {
   ResultReturnType,
 } from '@duckdb/node-api';
 import type { DuckDBValue } from '@duckdb/node-api';
-import type { Batch, Field } from '../../arrow/types.js';
-import { FlightrecError } from '../../store/error.js';
-import type { SqlLimits } from '../types.js';
+import type { Batch, Field } from '../arrow/types.js';
+import { FlightrecError } from '../store/error.js';
 import { fromDuckDb } from './errors.js';
 import { readChunk } from './from-vectors.js';
 import { offerScan, type Scan, withdrawScan } from './scan-function.js';
@@ -34,8 +33,7 @@ export interface Prepared {
 }
 
 export class Session {
-  readonly #scans: number[] = [];
-  readonly #statements: DuckDBPreparedStatement[] = [];
+  readonly #cleanUps: (() => void)[] = [];
   /** DuckDB passes on only the text of a scan's error. */
   #scanFailure: unknown;
   #isBusy = false;
@@ -43,8 +41,8 @@ export class Session {
 
   constructor(
     private readonly connection: DuckDBConnection,
-    private readonly limits: SqlLimits,
-    private readonly signal: AbortSignal,
+    private readonly memoryLimit: number,
+    readonly signal: AbortSignal,
   ) {}
 
   /** For SQL of our own, with small results. */
@@ -52,10 +50,15 @@ export class Session {
     return this.#call(async () => (await this.connection.runAndReadAll(sql, values)).getRows());
   }
 
-  /** Returns the SQL of a query that reads it. */
+  /** Runs `cleanUp` when the session is cleared. */
+  defer(cleanUp: () => void): void {
+    this.#cleanUps.push(cleanUp);
+  }
+
+  /** Returns the SQL that stands for it in a FROM. */
   offer(scan: Omit<Scan, 'onFailure'>): string {
     const { id, sql } = offerScan({ ...scan, onFailure: (error) => (this.#scanFailure ??= error) });
-    this.#scans.push(id);
+    this.defer(() => withdrawScan(id));
     this.#readsBlobs ||= holds(scan.fields, 'binary');
     return sql;
   }
@@ -67,10 +70,10 @@ export class Session {
     this.#isBusy = true;
   }
 
-  /** It lasts until the session is closed. */
+  /** It lasts until the session is cleared. */
   async statement(sql: string): Promise<DuckDBPreparedStatement> {
     const statement = await this.#call(() => this.connection.prepare(sql));
-    this.#statements.push(statement);
+    this.defer(() => statement.destroySync());
     return statement;
   }
 
@@ -83,14 +86,8 @@ export class Session {
   /** Ends what the last query left behind. The session can then take another. */
   async clear(): Promise<void> {
     await this.#reset();
-    for (const statement of this.#statements.splice(0)) statement.destroySync();
-    for (const id of this.#scans.splice(0)) withdrawScan(id);
-  }
-
-  /** Rejects if DuckDB has given itself up. */
-  async checkHealth(): Promise<void> {
-    await this.#reset();
-    await this.connection.run('SELECT 1');
+    for (const cleanUp of this.#cleanUps.splice(0)) cleanUp();
+    this.#scanFailure = undefined;
   }
 
   async close(): Promise<void> {
@@ -98,9 +95,9 @@ export class Session {
     this.connection.disconnectSync();
   }
 
-  /** Any statement ends an unfinished one, whose memory would otherwise wait for the collector. */
+  /** It also ends an unfinished query, whose memory would otherwise wait for the collector. */
   async #reset(): Promise<void> {
-    if (this.#isBusy) await this.connection.run('ROLLBACK').catch(() => undefined);
+    if (this.#isBusy) await this.connection.run('COMMIT').catch(() => undefined);
     this.#isBusy = false;
   }
 
@@ -147,7 +144,7 @@ export class Session {
       return await work();
     } catch (error) {
       this.#throwIfStopped();
-      throw fromDuckDb(error, this.limits.queryMemory);
+      throw fromDuckDb(error, this.memoryLimit);
     } finally {
       signal.removeEventListener('abort', interrupt);
       clearTimeout(timer);

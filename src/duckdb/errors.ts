@@ -1,15 +1,17 @@
-import { type ErrorCode, FlightrecError } from '../../store/error.js';
-import { formatSize } from '../../store/units.js';
+import { type ErrorCode, FlightrecError } from '../store/error.js';
+import { formatSize } from '../store/units.js';
 
 const CODES: Partial<Record<string, ErrorCode>> = {
   'Out of Range': 'OUT_OF_RANGE',
   Permission: 'PERMISSION_DENIED',
   INTERRUPT: 'CANCELLED',
-  IO: 'UNAVAILABLE',
   INTERNAL: 'INTERNAL',
   FATAL: 'INTERNAL',
 };
 const MAX_MESSAGE_LENGTH = 1000;
+
+/** DuckDB could not read or write a file, which may have been replaced since it was named. */
+export class FileTrouble extends FlightrecError {}
 
 export function outOfMemory(limit: number): FlightrecError {
   return new FlightrecError(
@@ -31,5 +33,6 @@ export function fromDuckDb(error: unknown, memoryLimit: number): unknown {
     .replace(/\s*\n\s*/g, ' ')
     .trim();
   const message = text.length > MAX_MESSAGE_LENGTH ? `${text.slice(0, MAX_MESSAGE_LENGTH)}…` : text;
+  if (kind === 'IO') return new FileTrouble('UNAVAILABLE', message, { cause: error });
   return new FlightrecError(CODES[kind] ?? 'INVALID_ARGUMENT', message, { cause: error });
 }

@@ -1,7 +1,7 @@
 /** Copies rows of a column into a DuckDB vector, with a few native calls for all of them. */
 import { isUtf8 } from 'node:buffer';
 import duckdb, { type Vector } from '@duckdb/node-bindings';
-import { type Column, WIDTHS } from '../../arrow/types.js';
+import { type Column, WIDTHS } from '../arrow/types.js';
 import { decimalBytes, MAX_INLINE_BYTES, STRING_BYTES } from './types.js';
 
 function put(vector: Vector, { buffer, byteOffset, byteLength }: ArrayBufferView): void {

@@ -1,7 +1,7 @@
 /** Our types as DuckDB's, and DuckDB's many as our few. */
 import * as duck from '@duckdb/node-api';
 import { DuckDBTypeId as Id } from '@duckdb/node-api';
-import type { DataType } from '../../arrow/types.js';
+import type { DataType } from '../arrow/types.js';
 
 const FLAT_TYPES = {
   bool: duck.BOOLEAN,

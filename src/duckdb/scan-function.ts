@@ -1,8 +1,7 @@
 /** The table function through which DuckDB reads our batches. It asks only for columns it needs. */
 import { BIGINT, type DuckDBConnection, INTEGER } from '@duckdb/node-api';
 import duckdb, { type DataChunk } from '@duckdb/node-bindings';
-import type { Batch, Field } from '../../arrow/types.js';
-import { foldAscii } from '../tree/nodes.js';
+import type { Batch, Field } from '../arrow/types.js';
 import { fillNumbers, fillVector } from './to-vectors.js';
 import { toDuckType } from './types.js';
 
@@ -39,7 +38,7 @@ let lastId = 0;
  */
 export function rowNumberName(fields: Field[]): string {
   let name = '#row';
-  while (fields.some((field) => foldAscii(field.name) === name)) name += '#';
+  while (fields.some((field) => field.name.toLowerCase() === name)) name += '#';
   return name;
 }
 

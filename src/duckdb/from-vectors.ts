@@ -2,8 +2,8 @@
 import { type DuckDBDataChunk, type DuckDBType, DuckDBVector } from '@duckdb/node-api';
 import { DuckDBTypeId as Id } from '@duckdb/node-api';
 import duckdb, { type Vector } from '@duckdb/node-bindings';
-import { type Batch, type Column, type Field, WIDTHS } from '../../arrow/types.js';
-import { FlightrecError, show } from '../../store/error.js';
+import { type Batch, type Column, type Field, WIDTHS } from '../arrow/types.js';
+import { FlightrecError, show } from '../store/error.js';
 import { decimalBytes, fromDuckType, MAX_INLINE_BYTES, STRING_BYTES } from './types.js';
 
 const NO_BYTES = new Uint8Array();

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import type { Arguments, Method, Result } from '../store/background/messages.js';
-import { Engine, type Seams } from '../store/engine.js';
-import { FlightrecError } from '../store/error.js';
+import type { Engine, Seams } from '../store/engine.js';
+import { FlightrecError, toFlightrecError } from '../store/error.js';
 import { framesOf } from '../store/frames.js';
 import { type Control, Signal } from '../store/live/control.js';
 import type { StreamName } from '../store/names.js';
@@ -16,29 +16,39 @@ import { listHolds, readPolicy } from '../store/read/retention.js';
 import { listSpans } from '../store/read/spans.js';
 import type { StoreView } from '../store/read/store-view.js';
 import * as requests from '../store/requests.js';
+import { Store } from '../store/store.js';
 import type * as T from '../store/types.js';
 import { parseSize } from '../store/units.js';
 import { findTable } from '../table/catalog.js';
 import type { TableDefinition } from '../table/types.js';
+import { Archiver } from './archiving/archiver.js';
+import { ARCHIVE_KEYS, type ArchiveOptions } from './archiving/options.js';
+import { parseArchiveScope } from './archiving/requests.js';
+import { countExpiring, countRange, deleteRange } from './archiving/row-ranges.js';
+import { openSite, processData, type Site } from './archiving/site.js';
 import { LIMIT_KEYS, type LimitOptions, type Limits, parseLimits } from './limits.js';
 import { Readers } from './readers.js';
 import type * as R from './recorder.js';
 import type { ShardWriter } from './shard-writer.js';
 import { Statements } from './statements.js';
-import { describeTables } from './table-info.js';
 import { parseTableWriter, parseWrite } from './table-requests.js';
 import { openTableWriter, writeTable } from './table-writer.js';
 import { Tables } from './tables.js';
 import { TaskPool } from './task-pool.js';
 import { Writers } from './writers.js';
 
-export interface CoordinatorOptions extends T.StoreOptions, LimitOptions {
+export interface CoordinatorOptions extends T.StoreOptions, LimitOptions, ArchiveOptions {
   /** The most threads that write. The core count by default, and at least 4. */
   maxShards?: number;
 }
 
 /** @internal */
-export const COORDINATOR_OPTION_KEYS = [...STORE_OPTION_KEYS, 'maxShards', ...LIMIT_KEYS];
+export const COORDINATOR_OPTION_KEYS = [
+  ...STORE_OPTION_KEYS,
+  'maxShards',
+  ...LIMIT_KEYS,
+  ...ARCHIVE_KEYS,
+];
 
 /** A store whose writers run on shard threads. `docs/library.md` describes each call. */
 export class Coordinator implements R.Recorder {
@@ -46,6 +56,9 @@ export class Coordinator implements R.Recorder {
   readonly limits: Limits;
   /** @internal */
   readonly statements: Statements;
+  /** @internal */
+  readonly archiver: Archiver;
+  readonly #site: Site;
   readonly #engine: Engine;
   readonly #readers: Readers;
   readonly #writers: Writers | undefined;
@@ -59,15 +72,24 @@ export class Coordinator implements R.Recorder {
     checkKeys(options, COORDINATOR_OPTION_KEYS);
     const { maxShards = Math.max(availableParallelism(), 4) } = options;
     checkInteger(maxShards, 'maxShards', 1);
-    this.limits = parseLimits(options);
+    const limits = (this.limits = parseLimits(options));
     const storeOptions = Object.fromEntries(STORE_OPTION_KEYS.map((key) => [key, options[key]]));
-    const engine = (this.#engine = new Engine(directory, storeOptions, seams));
+    const site = (this.#site = openSite(directory, storeOptions, options, seams));
+    const { engine, plan } = site;
+    const data = processData(site, limits);
+    this.#engine = engine;
     this.#readers = new Readers(engine.view, !engine.isWritable);
     this.#tasks = new TaskPool(engine.directory);
-    this.statements = new Statements(engine, this.limits, () => this.tableSet);
+    const earlierQueries = (): Promise<void> => this.statements.earlier();
+    const archiver = (this.archiver = new Archiver({ engine, plan, data, earlierQueries }));
+    this.statements = new Statements(engine, data, {
+      tables: () => this.tableSet,
+      deleteRows: (table, statement, signal) => archiver.deleteRows(table, statement, signal),
+      syncCatalog: () => archiver.syncCatalog(),
+    });
     if (!engine.isWritable) return;
     this.#writers = new Writers(engine, this.#readers, maxShards, this.#offerSpace);
-    this.#tables = new Tables(engine, this.#writers, this.limits);
+    this.#tables = new Tables(engine, this.#writers, limits, archiver);
     void this.#watchFlushes(engine.writing.writable.live.control);
   }
 
@@ -77,17 +99,57 @@ export class Coordinator implements R.Recorder {
   }
 
   /** @internal */
-  static openWith(
+  static async openWith(
     seams: Seams,
     directory: string,
     options: CoordinatorOptions = {},
   ): Promise<Coordinator> {
-    return attempt(() => new Coordinator(directory, options, seams));
+    const coordinator = new Coordinator(directory, options, seams);
+    try {
+      if (coordinator.#tables) await coordinator.archiver.start(coordinator.#tables);
+      return coordinator;
+    } catch (error) {
+      await coordinator.close().catch(() => undefined);
+      throw error;
+    }
+  }
+
+  /** As `Store.verify`, and the archive too. It can run beside a writer. */
+  static async verify(
+    directory: string,
+    options: ArchiveOptions & T.ProgressOption = {},
+  ): Promise<T.Report> {
+    checkKeys(options, [...ARCHIVE_KEYS, 'onProgress']);
+    const { onProgress, ...archive } = options;
+    let coordinator;
+    try {
+      // What an open would warn of is in the report.
+      coordinator = await Coordinator.open(directory, {
+        ...archive,
+        readOnly: true,
+        onWarning() {},
+      });
+    } catch (error) {
+      if (toFlightrecError(error).code !== 'DATA_LOSS') throw error;
+      const report = Store.verify(directory, { onProgress });
+      if (report.damage.length > 0) return report;
+      return { ...report, damage: [{ part: 'archive', message: (error as Error).message }] };
+    }
+    try {
+      return await coordinator.verify({ onProgress });
+    } finally {
+      await coordinator.close();
+    }
+  }
+
+  /** @internal */
+  get isReader(): boolean {
+    return this.#site.plan.isReader;
   }
 
   /** @internal */
   get tableSet(): Tables {
-    this.#checkOpen();
+    this.#checkWritable();
     if (this.#tables) return this.#tables;
     throw readOnly();
   }
@@ -99,7 +161,7 @@ export class Coordinator implements R.Recorder {
 
   async writer(stream: string, options: R.AsyncWriterOptions = {}): Promise<ShardWriter> {
     const request = requests.parseWriter(stream, options, ['onProgress']);
-    this.#checkOpen();
+    this.#checkWritable();
     if (!this.#writers) throw readOnly();
     return this.#writers.open(request, options.onProgress);
   }
@@ -132,16 +194,37 @@ export class Coordinator implements R.Recorder {
     return attempt(() => openTableWriter(this.tableSet, parseTableWriter(table, options)));
   }
 
-  tables(options: T.DatabaseOption = {}): Promise<R.TableInfo[]> {
-    return this.#look((view) => describeTables(view, requests.parseDatabase(options)));
+  async tables(options: T.DatabaseOption = {}): Promise<R.TableInfo[]> {
+    this.#checkOpen();
+    return this.archiver.describeTables(requests.parseDatabase(options));
   }
 
   sql(statement: string, options?: R.SqlOptions): Promise<R.SqlResult> {
     return this.statements.sql(statement, options);
   }
 
+  async archive(scope: R.TableScope = {}): Promise<R.ArchiveResult> {
+    this.#checkOpen();
+    return this.archiver.archive(parseArchiveScope(scope));
+  }
+
+  async compact(scope: R.TableScope = {}): Promise<R.CompactResult> {
+    this.#checkOpen();
+    return this.archiver.compact(parseArchiveScope(scope));
+  }
+
   async delete(stream: string, options: T.RangeOptions): Promise<number> {
-    return this.#ask('delete', requests.parseDelete(stream, options));
+    const request = requests.parseDelete(stream, options);
+    this.#checkWritable();
+    const table = await this.archiver.tableNamed(request.stream);
+    return table ? deleteRange(this.statements, table, request) : this.#ask('delete', request);
+  }
+
+  async previewDelete(stream: string, options: T.RangeOptions): Promise<number> {
+    const request = requests.parseDelete(stream, options);
+    const table = await this.archiver.tableNamed(request.stream);
+    if (table) return countRange(this.statements, table, request);
+    return listSpans(this.#engine.view, request).reduce((sum, { frames }) => sum + frames, 0);
   }
 
   async hold(stream: string, options: T.HoldOptions): Promise<T.Hold> {
@@ -158,8 +241,16 @@ export class Coordinator implements R.Recorder {
 
   async policy(scope: T.PolicyScope = {}, change: T.PolicyChange = {}): Promise<T.Policy> {
     const [parsed, limits] = [requests.parseScope(scope), requests.parsePolicyChange(change)];
-    if (Object.keys(limits).length > 0) return this.#ask('policy', parsed, limits);
-    return this.#look((view) => readPolicy(view, parsed));
+    if (Object.keys(limits).length === 0) return readPolicy(this.#engine.view, parsed);
+    const policy = await this.#ask('policy', parsed, limits);
+    if (limits.maxAge !== undefined && !this.#closed) await this.archiver.applyPolicy(parsed);
+    return policy;
+  }
+
+  async previewPolicy(scope: T.PolicyScope = {}, change: T.PolicyChange = {}): Promise<R.Expiry[]> {
+    const [parsed, limits] = [requests.parseScope(scope), requests.parsePolicyChange(change)];
+    await this.archiver.syncCatalog();
+    return countExpiring(this.#engine.view, this.statements, parsed, limits);
   }
 
   async resize(size: T.Size): Promise<number> {
@@ -168,16 +259,21 @@ export class Coordinator implements R.Recorder {
 
   async verify(options: T.ProgressOption = {}): Promise<T.Report> {
     this.#checkOpen();
-    return (await this.#tasks.run({ kind: 'verify' }, options)) as T.Report;
+    const report = (await this.#tasks.run({ kind: 'verify' }, options)) as T.Report;
+    return { ...report, damage: [...report.damage, ...(await this.archiver.verify(report))] };
   }
 
   /** Copies the store, as it is now, into a new or empty directory. */
   async backup(destination: string, options: T.ProgressOption = {}): Promise<T.BackupResult> {
+    if (this.isReader) this.#checkWritable();
     this.#checkOpen();
-    return (await this.#tasks.run({ kind: 'backup', destination }, options)) as T.BackupResult;
+    const task = { kind: 'backup', destination, archive: this.#site.plan.location } as const;
+    return (await this.#tasks.run(task, options)) as T.BackupResult;
   }
 
-  stats(): Promise<R.Stats> {
+  async stats(): Promise<R.Stats> {
+    this.#checkOpen();
+    const tables = await this.archiver.describeTables(undefined, false);
     const none = { frames: 0, bytes: 0 };
     const writers = this.#writers;
     const [total, rate] = [
@@ -193,7 +289,8 @@ export class Coordinator implements R.Recorder {
       writers: (writers?.frameWriters ?? 0) + (this.#tables?.senderCount ?? 0),
       readers: this.#readers.size,
       shards: writers?.shards.stats() ?? [],
-      tables: describeTables(view),
+      tables,
+      archive: this.archiver.stats(tables),
     }));
   }
 
@@ -215,7 +312,7 @@ export class Coordinator implements R.Recorder {
 
   async #close(): Promise<void> {
     const engine = this.#engine;
-    await this.statements.close();
+    await Promise.all([this.statements.close(), this.archiver.close()]);
     const failures = [await this.#tables?.close(), await this.#writers?.close()];
     this.#readers.close();
     await this.#tasks.close();
@@ -225,6 +322,7 @@ export class Coordinator implements R.Recorder {
       this.#isWatching = false;
       if (engine.isWritable) engine.writing.writable.live.control.raise(Signal.FLUSHED);
       engine.release();
+      this.#site.clear();
     }
     for (const failure of failures) if (failure) throw failure.reason;
   }
@@ -233,12 +331,17 @@ export class Coordinator implements R.Recorder {
     if (this.#closed) throw new FlightrecError('FAILED_PRECONDITION', 'The store is closed.');
   }
 
+  #checkWritable(): void {
+    this.#checkOpen();
+    this.archiver.checkWritable();
+  }
+
   #look<V>(work: (view: StoreView) => V): Promise<V> {
     return attempt(() => work(this.#engine.view));
   }
 
   #ask<M extends Method>(method: M, ...args: Arguments<M>): Promise<Result<M>> {
-    this.#checkOpen();
+    this.#checkWritable();
     return this.#engine.writing.background.ask(method, ...args).finally(this.#offerSpace);
   }
 

@@ -1,4 +1,3 @@
-import type { Background } from '../store/background/messages.js';
 import { checkNameForTable, droppedTable, existingTable } from '../store/catalog/namespace.js';
 import { FlightrecError } from '../store/error.js';
 import { describeStream, type StreamName } from '../store/names.js';
@@ -9,6 +8,7 @@ import type { TableDefinition } from '../table/types.js';
 import type { WritePlan, WritePlanner, WriteRequest } from '../table/write-plan.js';
 import type { Progress } from './recorder.js';
 import { type FeedHost, type RowSource, TableFeed } from './table-feed.js';
+import type { Relief } from './table-space.js';
 
 /**
  * How long a table keeps its writer after its last sender. A request that follows within this time
@@ -31,9 +31,28 @@ export interface Member extends RowSource, Readonly<Progress> {
   abandon(): Promise<void>;
 }
 
+/** The steps of a drop that are the table's own. */
+export interface Dropping {
+  /** Resolves to the `seq` at which the table ends. No row is written from then on. */
+  stopRows: () => Promise<number>;
+  /** Drops the table from the catalog. */
+  commit: () => Promise<void>;
+}
+
+/** The archive, as tables see it. */
+export interface TableArchive extends Relief {
+  noteRows(table: TableDefinition): void;
+  /** Empties the table's archive and then commits, with no other job on the table in between. */
+  drop(table: TableDefinition, dropping: Dropping): Promise<void>;
+  /** Removes the files that a drop has left, unless a query may be reading them. */
+  settle(name: StreamName): Promise<void>;
+  /** Takes the tables that other servers have archived into the catalog. */
+  syncCatalog(): Promise<void>;
+}
+
 export interface TableHost extends FeedHost {
   view: StoreView;
-  background: Background;
+  archive: TableArchive;
   planner: WritePlanner;
 }
 
@@ -106,10 +125,13 @@ export class OpenTable {
   /** In a turn: makes `table` the table of this name. `sender` outlives a table that it replaces. */
   async define(table: TableDefinition, sender?: RowSource): Promise<void> {
     const [before, row] = [this.#table, toTableRow(table)];
-    if (before?.id === table.id) await this.host.background.ask('growTable', row);
-    else await this.host.background.ask('createTable', row, before?.id);
+    const { background } = this.host;
+    if (before && before.id !== table.id) {
+      await this.#end(before, () => background.ask('createTable', row, before.id), table, sender);
+      return;
+    }
+    await background.ask(before ? 'growTable' : 'createTable', row);
     this.#table = table;
-    if (before && before.id !== table.id) await this.#clearAway(sender);
   }
 
   /** In a turn, after `define` if the plan calls for that. */
@@ -118,10 +140,11 @@ export class OpenTable {
     this.feed.push(sender, plan);
   }
 
-  /** In a turn, once the catalog has the table's drop. */
-  async forget(): Promise<void> {
-    this.#table = undefined;
-    await this.#clearAway();
+  /** In a turn. False if there is no table. */
+  async drop(): Promise<boolean> {
+    const table = this.#table;
+    if (table) await this.#end(table, () => this.host.background.ask('dropTable', table.id));
+    return table !== undefined;
   }
 
   #isInUse(): boolean {
@@ -142,12 +165,30 @@ export class OpenTable {
     );
   }
 
-  async #clearAway(survivor?: RowSource): Promise<void> {
-    this.#failSenders(droppedTable(this.name), survivor);
-    // The drop stands whatever happens here, and the keeper goes on with the erasing by itself.
+  /** If the archive refuses, nothing has changed, and the table's senders go on. */
+  async #end(
+    table: TableDefinition,
+    commit: () => Promise<void>,
+    successor?: TableDefinition,
+    survivor?: RowSource,
+  ): Promise<void> {
+    let resume: (() => void) | undefined;
+    const stopRows = (): Promise<number> => {
+      resume = this.feed.hold();
+      return this.feed.giveUpBlock(table);
+    };
+    try {
+      await this.host.archive.drop(table, { stopRows, commit });
+      this.#table = successor;
+      this.#failSenders(droppedTable(this.name), survivor);
+    } finally {
+      resume?.();
+    }
+    // The drop stands whatever happens here: the keeper and the archiver go on by themselves.
     await this.#releaseFeed().catch(() => undefined);
     await this.host.background.ask('eraseDropped').catch(() => undefined);
     this.host.space.wake();
+    await this.host.archive.settle(this.name).catch(() => undefined);
   }
 
   async #releaseFeed(): Promise<void> {

@@ -97,13 +97,59 @@ export interface TableInfo {
   timeColumn: string | null;
   /** Without the time column. Null for a table that appends. */
   key: string[] | null;
-  /** As stored: rows that were overwritten still count. */
+  /** In the ring and the archive, as stored: a row in the ring that overwrites another counts too. */
   rows: number;
+  /** Of the rows that are in the ring alone. */
   bytes: number;
   /** Of the ring. */
   blocks: number;
+  /** Over the ring and the archive. */
   minTime: bigint | null;
   maxTime: bigint | null;
+  archived: ArchivedSize;
+}
+
+export interface ArchivedSize {
+  rows: number;
+  /** Of the Parquet files. */
+  bytes: number;
+  files: number;
+}
+
+/** A table, a whole database (no `table`), or the whole store (neither). */
+export interface TableScope extends DatabaseOption {
+  table?: string;
+}
+
+export interface ArchiveResult {
+  /** That left the ring. */
+  rows: number;
+  /** By how many the archive grew. A commit that only rewrote files counts as one. */
+  files: number;
+}
+
+export interface CompactResult {
+  filesBefore: number;
+  filesAfter: number;
+}
+
+/** The rows of a table that a change of policy would expire. */
+export interface Expiry {
+  database: string;
+  table: string;
+  rows: number;
+}
+
+export interface ArchiveStats extends ArchivedSize {
+  /** A folder, or `s3://bucket/prefix`. */
+  url: string;
+  /** Why work on the archive is failing, while it is. */
+  error?: string;
+  /** In the ring, and not yet in the archive. */
+  pendingRows: number;
+  pendingBytes: number;
+  /** How long the oldest of those rows has waited. */
+  lagMs: number;
 }
 
 export interface SqlOptions extends DatabaseOption {
@@ -143,6 +189,7 @@ export interface Stats extends StoreStats {
   readers: number;
   shards: ShardStats[];
   tables: TableInfo[];
+  archive: ArchiveStats;
 }
 
 export interface Recorder {
@@ -159,14 +206,22 @@ export interface Recorder {
   /** Of every database, unless one is named. */
   tables(options?: DatabaseOption): Promise<TableInfo[]>;
   sql(statement: string, options?: SqlOptions): Promise<SqlResult>;
-  /** Resolves to the number of frames deleted. */
+  /** Moves the rows written so far from the ring to the archive. */
+  archive(scope?: TableScope): Promise<ArchiveResult>;
+  /** Merges the archive's small files. */
+  compact(scope?: TableScope): Promise<CompactResult>;
+  /** Resolves to the number of frames, or of a table's rows, that were deleted. */
   delete(stream: string, options: RangeOptions): Promise<number>;
+  /** Counts what `delete` would take, and changes nothing. */
+  previewDelete(stream: string, options: RangeOptions): Promise<number>;
   hold(stream: string, options: HoldOptions): Promise<Hold>;
   /** Of every stream, unless the scope narrows it. */
   holds(scope?: PolicyScope): Promise<Hold[]>;
   release(id: string): Promise<void>;
   /** Applies `change`, if given, and resolves to the scope's policy. */
   policy(scope?: PolicyScope, change?: PolicyChange): Promise<Policy>;
+  /** Lists the tables that would lose rows by this change, and changes nothing. */
+  previewPolicy(scope?: PolicyScope, change?: PolicyChange): Promise<Expiry[]>;
   /** Grows the ring, and resolves to its size. */
   resize(size: Size): Promise<number>;
   verify(): Promise<Report>;

@@ -1,3 +1,4 @@
+import type { Background } from '../store/background/messages.js';
 import { FlightrecError, toFlightrecError } from '../store/error.js';
 import { BLOCK_HEADER_BYTES, ENTRY_BYTES } from '../store/format/layout.js';
 import { segmentRecordBytes } from '../store/format/segment-record.js';
@@ -25,7 +26,10 @@ export interface RowSource {
 export interface FeedHost {
   writers: Writers;
   space: TableSpace;
+  background: Background;
   blockSize: number;
+  /** Rows of the table have been written, or have become durable. */
+  noteRows(table: TableDefinition): void;
 }
 
 interface Delivery extends WritePlan {
@@ -65,6 +69,10 @@ export class TableFeed {
   readonly #line = new Set<Delivery>();
   #segment: Segment | undefined;
   #pumping: Promise<void> | undefined;
+  /** Set while a writer is being opened or closed. */
+  #switching: Promise<unknown> | undefined;
+  /** Set while no frame may be sent. */
+  #held: Promise<void> | undefined;
   #claim: { claim: Claim; delivery: Delivery; isWaiting: boolean } | undefined;
 
   constructor(
@@ -108,7 +116,43 @@ export class TableFeed {
    */
   async release(): Promise<void> {
     while (this.#pumping) await this.#pumping;
-    await this.#endSegment();
+    await this.#switch(this.#endSegment());
+  }
+
+  /**
+   * Later frames go to a new block, so that the blocks so far can be released whole. Resolves to the
+   * `seq` at which those end, once they are durable. It does not wait for rows that wait for space.
+   */
+  async giveUpBlock({ id }: TableDefinition): Promise<number> {
+    while (this.#switching) await this.#switching;
+    const segment = this.#segment?.table.id === id ? this.#segment : undefined;
+    if (segment) segment.room = 0;
+    const seq = segment && segment.writer.firstSeq + segment.sent;
+    // Both are sent before anything else can run: the one ahead of any lease, the other of any frame.
+    const [endSeq] = await Promise.all([
+      this.host.background.ask('retireTableBlocks', id, seq),
+      segment?.writer.leaveBlock(),
+    ]);
+    return endSeq;
+  }
+
+  /** Sends no frame until the function that it returns is called. */
+  hold(): () => void {
+    let resume!: () => void;
+    this.#held = new Promise((resolve) => (resume = resolve));
+    return () => {
+      this.#held = undefined;
+      resume();
+    };
+  }
+
+  async #switch<T>(change: Promise<T>): Promise<T> {
+    this.#switching = change.catch(ignore);
+    try {
+      return await change;
+    } finally {
+      this.#switching = undefined;
+    }
   }
 
   async #pump(): Promise<void> {
@@ -126,16 +170,20 @@ export class TableFeed {
   async #deliver(delivery: Delivery): Promise<void> {
     const { source, table, frames } = delivery;
     const segment =
-      this.#segment?.table === table ? this.#segment : await this.#startSegment(table);
+      this.#segment?.table === table
+        ? this.#segment
+        : await this.#switch(this.#startSegment(table));
     for (const frame of frames) {
       const bytes = frame.payload.length + ENTRY_BYTES;
       const needed = bytes + (segment.sent === 0 ? segment.recordBytes : 0);
-      const opensBlock = needed > segment.room;
-      if (opensBlock && this.#line.has(delivery)) {
-        segment.hasBlock ||= await this.#claimBlock(segment, delivery);
+      // The open block can be given up during either wait, so each is followed by a new look.
+      while (this.#line.has(delivery)) {
+        if (this.#held) await this.#held;
+        else if (needed <= segment.room || segment.hasBlock) break;
+        else segment.hasBlock = await this.#claimBlock(segment, delivery);
       }
       if (!this.#line.has(delivery)) return;
-      if (opensBlock) {
+      if (needed > segment.room) {
         segment.hasBlock = false;
         segment.room = this.host.blockSize - BLOCK_HEADER_BYTES - segment.recordBytes - bytes;
       } else segment.room -= needed;
@@ -152,12 +200,13 @@ export class TableFeed {
     segment.writer.append(maxTime, payload, rows, minTime).catch(ignore);
   }
 
-  async #claimBlock({ writer, sent }: Segment, delivery: Delivery): Promise<boolean> {
+  async #claimBlock({ table, writer, sent }: Segment, delivery: Delivery): Promise<boolean> {
     const onWait = (): void => {
       state.isWaiting = true;
       this.endAbortedWaits();
     };
-    const claim = { streamId: writer.lease.streamId, seq: writer.firstSeq + sent, onWait };
+    const { streamId } = writer.lease;
+    const claim = { tableId: table.id, streamId, seq: writer.firstSeq + sent, onWait };
     const state = (this.#claim = { claim, delivery, isWaiting: false as boolean });
     try {
       return await this.host.space.claim(claim);
@@ -172,6 +221,7 @@ export class TableFeed {
     const request = { stream: streamOfTable(table), metadataJson, strict: false };
     const writer = await this.host.writers.open(request, () => {
       if (this.#segment) report(this.#segment);
+      this.host.noteRows(table);
     });
     const segment: Segment = {
       table,

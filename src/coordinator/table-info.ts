@@ -1,21 +1,33 @@
 /** What a store says of its tables. */
+import type { ArchiveSummary } from '../archive/jobs.js';
 import { typeName } from '../arrow/type-names.js';
 import type { StoreView } from '../store/read/store-view.js';
-import { listTables } from '../table/catalog.js';
 import { StoredTable } from '../table/stored-table.js';
-import { Totals, totalsOf } from '../table/totals.js';
+import { Totals, totalsFrom } from '../table/totals.js';
 import type { TableDefinition } from '../table/types.js';
+import { writtenMs } from './archiving/backlog.js';
 import type { TableInfo } from './recorder.js';
 
 /** Rows behind a damaged entry are left out, so that damage cannot stop a listing. */
-export function describeTable(view: StoreView, table: TableDefinition): TableInfo {
-  const { refs } = new StoredTable(view, table).blocks();
-  const totals = new Totals();
-  let bytes = 0;
+export function describeTable(
+  view: StoreView,
+  table: TableDefinition,
+  summaryOf: (id: string) => ArchiveSummary,
+): TableInfo {
+  const stored = new StoredTable(view, table);
+  const releasedSeq = stored.releasedSeq();
+  const { archivedSeq, rows, bytes, files, minTime, maxTime } = summaryOf(table.id);
+  const { refs } = stored.blocks();
+  const [totals, blocks] = [new Totals(), refs.length];
+  let ringBytes = 0;
   for (const ref of refs) {
-    totals.add(totalsOf(ref) ?? new Totals());
-    bytes += ref.tally.bytes;
+    const rest = totalsFrom(ref, Math.max(archivedSeq, releasedSeq));
+    totals.add(rest.totals);
+    ringBytes += rest.bytes;
   }
+  // Blocks have gone meanwhile, and a newer summary has their rows.
+  if (stored.releasedSeq() !== releasedSeq) return describeTable(view, table, summaryOf);
+  if (minTime !== null && maxTime !== null) totals.add({ frames: 1, rows: 0, minTime, maxTime });
   const hasTimes = table.time !== null && totals.frames > 0;
   return {
     database: table.database,
@@ -23,14 +35,17 @@ export function describeTable(view: StoreView, table: TableDefinition): TableInf
     columns: table.columns.map(({ name, type }) => ({ name, type: typeName(type) })),
     timeColumn: table.time,
     key: table.key,
-    rows: totals.rows,
-    bytes,
-    blocks: refs.length,
+    rows: totals.rows + rows,
+    bytes: ringBytes,
+    blocks,
     minTime: hasTimes ? totals.minTime : null,
     maxTime: hasTimes ? totals.maxTime : null,
+    archived: { rows, bytes, files },
   };
 }
 
-export function describeTables(view: StoreView, database?: string): TableInfo[] {
-  return listTables(view, database).map((table) => describeTable(view, table));
+/** How long the oldest unarchived row has waited at least, by the blocks alone. */
+export function waitedMs(view: StoreView, table: TableDefinition, archivedSeq: number): number {
+  const blocks = new StoredTable(view, table).blocks();
+  return Math.max(Date.now() - (writtenMs(view.refresh(), blocks, archivedSeq) ?? Infinity), 0);
 }

@@ -3,11 +3,13 @@ import { existingTable } from '../store/catalog/namespace.js';
 import type { Engine } from '../store/engine.js';
 import { FlightrecError } from '../store/error.js';
 import { checkDatabase, checkTableName, type StreamName, streamKey } from '../store/names.js';
+import { findTable, listTables } from '../table/catalog.js';
 import type { ColumnLimits } from '../table/column-rules.js';
 import { checkKey } from '../table/key.js';
 import type { KeyClaim, ShapeRequest } from '../table/shape.js';
+import type { TableDefinition, TableShape } from '../table/types.js';
 import { WritePlanner } from '../table/write-plan.js';
-import { APPEND, OpenTable, type TableHost } from './open-table.js';
+import { APPEND, OpenTable, type TableArchive, type TableHost } from './open-table.js';
 import { type SenderOpening, TableSender } from './table-sender.js';
 import { TableSpace } from './table-space.js';
 import type { Writers } from './writers.js';
@@ -27,14 +29,16 @@ export class Tables {
   readonly #databaseChanges = new Set<Promise<unknown>>();
   #isClosed = false;
 
-  constructor(engine: Engine, writers: Writers, limits: ColumnLimits) {
+  constructor(engine: Engine, writers: Writers, limits: ColumnLimits, archive: TableArchive) {
     const { background, writable } = engine.writing;
     const { blockSize } = writable.ring;
-    const space = (this.space = new TableSpace(background, (obstacle) => {
-      queueMicrotask(() => engine.warn(`Writes to tables are waiting for space. ${obstacle}`));
+    const space = (this.space = new TableSpace(background, archive, (message) => {
+      queueMicrotask(() => engine.warn(message));
     }));
     const planner = new WritePlanner(limits, blockSize);
-    this.#host = { view: engine.view, background, writers, space, planner, blockSize };
+    const noteRows = (table: TableDefinition): void => archive.noteRows(table);
+    const { view } = engine;
+    this.#host = { view, background, writers, space, planner, blockSize, archive, noteRows };
   }
 
   get senderCount(): number {
@@ -64,6 +68,7 @@ export class Tables {
     shape: ShapeRequest,
     ifPresent: 'fail' | 'keep' | 'replace',
   ): Promise<boolean> {
+    await this.#lookFor(name);
     return this.#inTurn(name, async (open) => {
       if (open.table && ifPresent === 'keep') return false;
       if (open.table && ifPresent === 'fail') throw existingTable(name);
@@ -74,12 +79,39 @@ export class Tables {
 
   /** False if there is no such table. Otherwise it resolves once the table's blocks are erased. */
   async drop(name: StreamName): Promise<boolean> {
+    await this.#lookFor(name);
+    return this.dropLocal(name);
+  }
+
+  /** As `drop`, for a table that the catalog has. */
+  async dropLocal(name: StreamName): Promise<boolean> {
+    return this.#inTurn(name, (open) => open.drop());
+  }
+
+  /**
+   * Makes or grows a table to a shape that the archive has, unless that `isStale` by its turn.
+   * Resolves to the table if it changed.
+   */
+  async adopt(
+    name: StreamName,
+    shape: TableShape,
+    isStale: () => boolean,
+  ): Promise<TableDefinition | undefined> {
     return this.#inTurn(name, async (open) => {
-      if (!open.table) return false;
-      await this.#host.background.ask('dropTable', open.table.id);
-      await open.forget();
-      return true;
+      if (isStale()) return undefined;
+      const table = this.#host.planner.adopted(open.name, open.table, shape);
+      if (table === open.table) return undefined;
+      await open.define(table);
+      return table;
     });
+  }
+
+  /** As `TableFeed.giveUpBlock`. It takes no turn, so the archiver can call it within its own. */
+  giveUpBlock(table: TableDefinition): Promise<number> {
+    const open = this.#open.get(streamKey(table));
+    return (
+      open?.feed.giveUpBlock(table) ?? this.#host.background.ask('retireTableBlocks', table.id)
+    );
   }
 
   /** False if it existed. */
@@ -115,20 +147,24 @@ export class Tables {
     return [...lost, ...releases].find((result) => result.status === 'rejected');
   }
 
+  /** Each table goes by a drop of its own, so a failure or a crash may leave some of them. */
   async #dropDatabase(database: string, cascade: boolean): Promise<boolean> {
-    const dropped = await this.#host.background.ask('dropDatabase', database, cascade);
-    if (!dropped) return false;
-    const inUse = [...this.#open.values()].filter(({ name }) => name.database === database);
-    await Promise.all(
-      inUse.map((open) =>
-        open.inTurn(async () => {
-          if (open.table && dropped.tableIds.includes(open.table.id)) await open.forget();
-        }),
-      ),
-    );
-    await this.#host.background.ask('eraseDropped');
+    const { archive, background, view } = this.#host;
+    await archive.syncCatalog();
+    if (!(await background.ask('checkDatabaseDrop', database, cascade))) return false;
+    for (const table of cascade ? listTables(view, database) : []) {
+      await this.#inTurn(table, (open) => open.drop());
+    }
+    await background.ask('dropDatabase', database);
     this.space.wake();
     return true;
+  }
+
+  /** Another server may have made the table. */
+  async #lookFor({ name, database }: StreamName): Promise<void> {
+    this.#checkOpen();
+    const { archive, view } = this.#host;
+    if (!findTable(view, checkTableName(name, database))) await archive.syncCatalog();
   }
 
   #checkOpen(): void {

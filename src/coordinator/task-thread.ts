@@ -1,10 +1,11 @@
 /** The entry point of the pool that runs long, stateless work off the coordinator's thread. */
 import type { MessagePort } from 'node:worker_threads';
+import type { Location } from '../store/archive-location.js';
 import { type PlainError, toPlainError } from '../store/error.js';
 import { backup } from '../store/upkeep/backup.js';
 import { verify } from '../store/upkeep/verify.js';
 
-export type Task = { kind: 'verify' } | { kind: 'backup'; destination: string };
+export type Task = { kind: 'verify' } | { kind: 'backup'; destination: string; archive: Location };
 
 export interface TaskInput {
   task: Task;
@@ -29,7 +30,7 @@ export default function run({ task, directory, progress }: TaskInput): TaskOutpu
       result:
         task.kind === 'verify'
           ? verify(directory, options)
-          : backup(directory, task.destination, options),
+          : backup(directory, task.destination, options, task.archive),
     };
   } catch (error) {
     return { error: toPlainError(error) };

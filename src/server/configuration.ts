@@ -66,7 +66,8 @@ async function fromFile(file: string): Promise<Settings> {
     if (key in settings) throw invalid(`${fileKeyOf(key)} is set twice in ${file}. Remove one.`);
     const { isPath, parse }: Setting<unknown> = SETTINGS[key];
     const result = parse(value, `${name} in ${file}`);
-    Object.assign(settings, { [key]: isPath ? resolve(dirname(file), result as string) : result });
+    const isLocal = isPath && !(result as string).startsWith('s3://');
+    Object.assign(settings, { [key]: isLocal ? resolve(dirname(file), result as string) : result });
   }
   return settings;
 }

@@ -2,6 +2,7 @@
  * The one table of settings. A key such as `blockSize` is an option of `serve()`, and gives the
  * flag `--block-size`, the variable `FLIGHTREC_BLOCK_SIZE` and the TOML key `block_size`.
  */
+import { ARCHIVE_RULES } from '../coordinator/archiving/options.js';
 import { LIMIT_KEYS, LIMIT_RULES } from '../coordinator/limits.js';
 import { invalid, show, toFlightrecError } from '../store/error.js';
 import { checkDatabase } from '../store/names.js';
@@ -22,7 +23,7 @@ export interface Setting<T> {
   /** Stands for the flag's value in help. A switch has none. */
   argument?: string;
   help: string;
-  /** In a file, a relative path starts at the file's folder. */
+  /** In a file, a relative path starts at the file's folder. A URL is left as it is. */
   isPath?: boolean;
 }
 
@@ -69,6 +70,11 @@ function messageSize(value: unknown, name: string): number {
 /** The library reads a number as milliseconds, but whoever writes `= 5` may well mean seconds. */
 function duration(value: unknown, name: string): number {
   return parseDuration(typeof value === 'number' ? String(value) : value, name);
+}
+
+/** Zero is the same in any unit. */
+function durationOrZero(value: unknown, name: string): number {
+  return numeral(value) === 0 ? 0 : duration(value, name);
 }
 
 function logLevel(value: unknown, name: string): string {
@@ -143,6 +149,57 @@ export const SETTINGS = {
     parse: count,
     argument: 'n',
     help: 'the most writing threads (default: the core count, and at least 4)',
+  },
+  archive: {
+    parse: ARCHIVE_RULES.archive,
+    argument: 'dir|url',
+    help: 'a folder or s3://bucket/prefix, which the store remembers (default: DATA/archive)',
+    isPath: true,
+  },
+  archiveAfter: {
+    parse: (value, name) => ARCHIVE_RULES.archiveAfter(duration(value, name), name),
+    argument: 'duration',
+    help: "how long a table's rows stay in the ring (default: 10m)",
+  },
+  archiveSize: {
+    parse: ARCHIVE_RULES.archiveSize,
+    argument: 'size',
+    help: 'archive a table sooner once it has this much in the ring (default: 64MiB)',
+  },
+  archiveCacheSize: {
+    parse: ARCHIVE_RULES.archiveCacheSize,
+    argument: 'size',
+    help: "the disk space for copies of S3's files (default: 1GiB)",
+  },
+  archiveKeepLocal: {
+    parse: durationOrZero,
+    argument: 'duration',
+    help: 'how long a file that was sent to S3 also stays on this disk (default: 0s)',
+  },
+  archiveGrace: {
+    parse: durationOrZero,
+    argument: 'duration',
+    help: 'how long a replaced file stays for other readers (default: 0s in a folder, 10m in S3)',
+  },
+  s3Endpoint: {
+    parse: ARCHIVE_RULES.s3Endpoint,
+    argument: 'url',
+    help: 'the address of an S3 service other than AWS',
+  },
+  s3Region: {
+    parse: ARCHIVE_RULES.s3Region,
+    argument: 'region',
+    help: "the bucket's region (default: the AWS SDK's, or us-east-1)",
+  },
+  s3PathStyle: {
+    parse: boolean,
+    argument: 'true|false',
+    help: 'put the bucket in the path, not the host name (default: true with an endpoint)',
+  },
+  role: {
+    parse: ARCHIVE_RULES.role,
+    argument: 'role',
+    help: 'writer, or reader, which answers SQL from --archive alone (default: writer)',
   },
   queryTimeout: {
     parse: (value, name) => LIMIT_RULES.queryTimeout(duration(value, name), name),
@@ -223,6 +280,22 @@ export type Settings = { [K in SettingKey]?: ReturnType<(typeof SETTINGS)[K]['pa
 
 export const SETTING_KEYS = Object.keys(SETTINGS) as SettingKey[];
 
+/** Where the archive is, and how it is reached. */
+export const LOCATION_KEYS = [
+  'archive',
+  'archiveCacheSize',
+  's3Endpoint',
+  's3Region',
+  's3PathStyle',
+] as const satisfies SettingKey[];
+
+/** What a read-only `Coordinator.open` has a use for. */
+export const READING_KEYS = [
+  ...LIMIT_KEYS,
+  ...LOCATION_KEYS,
+  'role',
+] as const satisfies SettingKey[];
+
 /** What `Coordinator.open` takes. */
 export const WRITING_KEYS = [
   'size',
@@ -233,7 +306,11 @@ export const WRITING_KEYS = [
   'maxPinnedShare',
   'maxTableShare',
   'maxShards',
-  ...LIMIT_KEYS,
+  'archiveAfter',
+  'archiveSize',
+  'archiveKeepLocal',
+  'archiveGrace',
+  ...READING_KEYS,
 ] as const satisfies SettingKey[];
 
 /** What `serve` takes besides. */

@@ -1,6 +1,6 @@
 /** Where a store's archive is. One that is not in the default folder is remembered in a file. */
 import * as fs from 'node:fs';
-import { join } from 'node:path';
+import { basename, dirname, isAbsolute, join, relative, sep } from 'node:path';
 import { FlightrecError, toFlightrecError } from './error.js';
 import { checkVersion } from './format/file-header.js';
 import { FORMAT_VERSION, KNOWN_FEATURES } from './format/layout.js';
@@ -24,6 +24,17 @@ export function isS3({ url }: Location): boolean {
 
 export function defaultLocation(directory: string): Location {
   return { url: join(directory, ARCHIVE_FOLDER) };
+}
+
+/** Through any links, also for a path that does not exist yet. */
+export function realPath(path: string): string {
+  if (fs.existsSync(path)) return fs.realpathSync(path);
+  return dirname(path) === path ? path : join(realPath(dirname(path)), basename(path));
+}
+
+export function contains(folder: string, path: string): boolean {
+  const way = relative(realPath(folder), realPath(path));
+  return way.split(sep)[0] !== '..' && !isAbsolute(way);
 }
 
 function parse(text: string): Record<string, unknown> {

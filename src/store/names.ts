@@ -23,6 +23,10 @@ export function checkTableName(name: unknown, database?: unknown): StreamName {
   return checkName('table', name, database);
 }
 
+export function checkRollupName(name: unknown, database?: unknown): StreamName {
+  return checkName('rollup', name, database);
+}
+
 function checkName(kind: string, name: unknown, database: unknown = DEFAULT_DATABASE): StreamName {
   const printable = typeof name === 'string' && /^[^\p{Cc}\p{Cs}\p{Zl}\p{Zp}]+$/u.test(name);
   if (!printable || Buffer.byteLength(name) > MAX_NAME_BYTES) {

@@ -155,7 +155,7 @@ export interface Hold {
   cutAtSeq: number | null;
 }
 
-/** A stream, a whole database (no `stream`), or the whole store (neither). */
+/** A stream or a table, a whole database (no `stream`), or the whole store (neither). */
 export interface PolicyScope extends DatabaseOption {
   stream?: string;
 }
@@ -165,7 +165,7 @@ export interface PolicyChange {
   minBytes?: Size | null;
   /** `never` overrides an inherited limit. */
   maxBytes?: Size | null;
-  /** By the server's clock. `never` overrides an inherited limit. */
+  /** By the server's clock; a table's rows by their time. `never` overrides an inherited limit. */
   maxAge?: Duration | null;
 }
 
@@ -201,7 +201,7 @@ export interface StoreStats {
 }
 
 export interface Damage {
-  part: 'ring' | 'catalog' | 'block' | 'frames';
+  part: 'ring' | 'catalog' | 'block' | 'frames' | 'archive';
   /** What is wrong and where, as a sentence. */
   message: string;
   block?: number;
@@ -226,6 +226,8 @@ export interface BackupResult {
   path: string;
   blocks: number;
   frames: number;
+  /** A folder is copied to `archive` in the backup. S3 is not copied: the backup refers to it. */
+  archive: { url: string; copied: boolean; files: number; bytes: number };
 }
 
 export interface ProgressOption {

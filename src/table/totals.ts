@@ -52,3 +52,17 @@ export function totalsOf(ref: BlockRef): Readonly<BlockTotals> | undefined {
   known.set(ref, totals);
   return totals;
 }
+
+/** Of the block's frames from `fromSeq` on. Those behind a damaged entry are left out. */
+export function totalsFrom(ref: BlockRef, fromSeq: number): { totals: Totals; bytes: number } {
+  const rest = { totals: new Totals(), bytes: 0 };
+  if (fromSeq <= ref.firstSeq)
+    return { totals: totalsOf(ref) ?? rest.totals, bytes: ref.tally.bytes };
+  if (fromSeq >= ref.endSeq) return rest;
+  window.scan(ref, fromSeq - ref.firstSeq, ref.count, (row) => {
+    if (!window.isFrame(row)) return;
+    rest.totals.addEntry(window, row);
+    rest.bytes += window.length(row);
+  });
+  return rest;
+}

@@ -20,7 +20,7 @@ import {
   type ShapeRequest,
   typedFields,
 } from './shape.js';
-import type { TableDefinition } from './types.js';
+import type { TableDefinition, TableShape } from './types.js';
 
 /** Time bounds prune whole frames, and one of this size still fits a shard's queue in one record. */
 const FRAME_BYTES = 500 * KiB;
@@ -48,6 +48,10 @@ export function emptyBatch(fields: Field[]): Batch {
   return { fields, length: 0, columns: fields.map(({ type }) => nullColumn(type, 0)) };
 }
 
+function newId(): string {
+  return randomBytes(12).toString('hex');
+}
+
 export class WritePlanner {
   /** For each definition, the largest frame that a block holds beside it. */
   readonly #capacities = new WeakMap<TableDefinition, number>();
@@ -58,10 +62,21 @@ export class WritePlanner {
   ) {}
 
   newTable({ database, name }: StreamName, request: ShapeRequest): TableDefinition {
-    const id = randomBytes(12).toString('hex');
-    const table = { ...makeShape(request, this.limits), id, database, name };
+    const table = { ...makeShape(request, this.limits), id: newId(), database, name };
     this.#capacity(table);
     return table;
+  }
+
+  /** The table that has a shape from the archive. It is `current` itself if that has it already. */
+  adopted(
+    { database, name }: StreamName,
+    current: TableDefinition | undefined,
+    { columns, time, key, required }: TableShape,
+  ): TableDefinition {
+    if (!current) return { columns, time, key, required, id: newId(), database, name };
+    // The limits are on what is written here. Another server's table must stay readable.
+    const limits = { maxColumns: Infinity, maxNesting: Infinity };
+    return growTable(current, columns, { key: key ?? undefined, growsKey: true }, limits);
   }
 
   plan(name: StreamName, current: TableDefinition | undefined, request: WriteRequest): WritePlan {

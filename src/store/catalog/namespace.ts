@@ -71,6 +71,11 @@ export function unknownStream(catalog: Catalog, stream: StreamName): FlightrecEr
   return new FlightrecError('NOT_FOUND', `There is no stream ${describeStream(stream)}. ${advice}`);
 }
 
+export function unknownTable(catalog: Catalog, table: StreamName): FlightrecError {
+  const advice = catalog.findStream(table)?.listed ? ' That is the name of a frame stream.' : '';
+  return new FlightrecError('NOT_FOUND', `There is no table ${describeStream(table)}.${advice}`);
+}
+
 export function existingTable(table: StreamName): FlightrecError {
   return new FlightrecError(
     'ALREADY_EXISTS',

@@ -184,10 +184,10 @@ export class Keeper {
     return this.#tables.eraseDropped();
   }
 
-  /** No later writer adds to the blocks with a table's frames below `seq`, or with any so far. */
-  retireTableBlocks(id: string, seq?: number): void {
+  /** No later writer adds to a table's blocks below `seq`, by default its end. Returns that `seq`. */
+  retireTableBlocks(id: string, seq?: number): number {
     this.#begin();
-    this.#releases.retire(id, seq);
+    return this.#releases.retire(id, seq);
   }
 
   /** The archive has the table's frames below `seq`. Blocks that hold no others are erased. */

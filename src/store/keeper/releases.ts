@@ -25,9 +25,12 @@ export class Releases {
     this.#unfinished = new Set(this.#catalog.archived.select().map(({ id }) => id));
   }
 
-  retire(id: string, seq?: number): void {
+  retire(id: string, seq?: number): number {
     const stream = this.#streamOf(id);
-    if (stream) this.leases.retire(stream.id, seq ?? this.ledger.nextSeq(stream.id));
+    if (!stream) return 0;
+    seq ??= this.ledger.nextSeq(stream.id);
+    this.leases.retire(stream.id, seq);
+    return seq;
   }
 
   /** It need not be durable: the archive says it again. */

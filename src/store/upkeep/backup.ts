@@ -1,11 +1,22 @@
 /**
  * Copies a store while it is being written. The copy is a store of the same size, in which each
  * stream ends where it did when the backup began, and is unbroken wherever the source was.
+ *
+ * Rows move from the ring to the archive meanwhile, so the copy follows them: blocks first, then how
+ * far they were released, then the archive. Whatever one step misses, the next has.
  */
 import * as fs from 'node:fs';
 import { join, resolve } from 'node:path';
+import {
+  contains,
+  isS3,
+  type Location,
+  readLocation,
+  rememberLocation,
+} from '../archive-location.js';
 import { Catalog, CATALOG_FILE } from '../catalog/catalog.js';
-import type { SealedBlockRow } from '../catalog/schema.js';
+import { liveTables } from '../catalog/namespace.js';
+import { DISCOVERY, type SealedBlockRow } from '../catalog/schema.js';
 import { realDisk } from '../disk.js';
 import { FlightrecError, invalid, show, toFlightrecError } from '../error.js';
 import { Block } from '../format/block.js';
@@ -19,8 +30,10 @@ import { Count } from '../live/control.js';
 import type { StreamName } from '../names.js';
 import { native } from '../native.js';
 import { openReadOnly, type ReadOnly } from '../recovery/open-read-only.js';
-import { createRing, newHeader, syncDirectory } from '../ring-file.js';
+import { jumpAhead } from '../recovery/table-seqs.js';
+import { ARCHIVE_FOLDER, createRing, newHeader, syncDirectory } from '../ring-file.js';
 import type { BackupResult, ProgressOption } from '../types.js';
+import { copyArchive } from './archive-copy.js';
 
 /** Copies a block's first `count` frames into `image`. False if the block is gone. */
 function snapshot(ref: BlockRef, count: number, image: Block): boolean {
@@ -73,10 +86,12 @@ function seal(
   return { ...summary, block, generation, streamId, firstSeq };
 }
 
+/** `finish` runs last, but before the copy counts as a store. */
 function copyStore(
   store: ReadOnly,
   destination: string,
   { onProgress }: ProgressOption,
+  finish: () => void,
 ): SealedBlockRow[] {
   const { ring, live, catalog: source } = store;
   // Read before the index, so that no stream's end lies beyond the blocks that are copied.
@@ -142,10 +157,16 @@ function copyStore(
         for (const row of tables) {
           catalog.tables.put(source.tableWithId(row.id) ?? { ...row, dropped: 1 });
         }
+        for (const row of source.archived.select()) catalog.archived.put(row);
+        for (const row of [...source.duties.select(), DISCOVERY]) catalog.duties.put(row);
+        for (const row of source.rollups.select()) catalog.rollups.put(row);
+        for (const row of source.rollupRuns.select()) catalog.rollupRuns.put(row);
+        for (const row of liveTables(catalog)) jumpAhead(catalog, row);
       });
     } finally {
       catalog.close();
     }
+    finish();
   });
   syncDirectory(destination);
   return rows;
@@ -155,6 +176,7 @@ export function backup(
   directory: string,
   destination: unknown,
   options: ProgressOption,
+  location: Location = readLocation(directory),
 ): BackupResult {
   if (typeof destination !== 'string' || destination === '') {
     throw invalid(`A backup's destination must be a path, not ${show(destination)}.`);
@@ -168,9 +190,17 @@ export function backup(
         `${path} is not empty. A backup needs a new or empty directory.`,
       );
     }
+    if (!isS3(location) && contains(location.url, path)) {
+      throw invalid(`${path} is inside the archive. A backup needs a folder of its own.`);
+    }
     store = openReadOnly(directory);
-    const rows = copyStore(store, path, options);
-    return { path, blocks: rows.length, frames: rows.reduce((sum, row) => sum + row.frames, 0) };
+    const archive = { url: location.url, copied: !isS3(location), files: 0, bytes: 0 };
+    const rows = copyStore(store, path, options, () => {
+      if (isS3(location)) rememberLocation(path, location);
+      else Object.assign(archive, copyArchive(location.url, join(path, ARCHIVE_FOLDER)));
+    });
+    const frames = rows.reduce((sum, row) => sum + row.frames, 0);
+    return { path, blocks: rows.length, frames, archive };
   } catch (error) {
     throw toFlightrecError(error, `Cannot back up to ${path}`);
   } finally {

@@ -1,0 +1,138 @@
+/**
+ * Everything that changes the archive. A row is seen exactly once because of the order of its steps:
+ *
+ * 1. Its frame is durable in the ring, so its `seq` is never given out again.
+ * 2. One commit adds its file to the table's log, and says how far the ring has been archived. A
+ *    query reads the files of one snapshot, and the ring from that snapshot's `seq` on.
+ * 3. The queries with older snapshots end.
+ * 4. The catalog durably takes that `seq` as released. Then the blocks below it are erased.
+ *
+ * A crash between any two leaves the row in one place or in both, and step 2 says which counts.
+ */
+import type { ArchiveSummary } from '../../archive/jobs.js';
+import type { Statement } from '../../sql/types.js';
+import type { StreamName } from '../../store/names.js';
+import type { Settings } from '../../store/options.js';
+import { findTable, listTables } from '../../table/catalog.js';
+import { releasedSeq } from '../../table/ring-scan.js';
+import type { TableDefinition } from '../../table/types.js';
+import type { Dropping } from '../open-table.js';
+import type { ArchiveResult, CompactResult } from '../recorder.js';
+import { type Bench, idOf, mayHold, START_DELAY_MS } from './bench.js';
+import { Mover } from './mover.js';
+import { purgeDuty, Reclaimer } from './reclaimer.js';
+import { Upkeep } from './upkeep.js';
+
+export class Custodian {
+  readonly mover: Mover;
+  readonly reclaimer: Reclaimer;
+  readonly upkeep: Upkeep;
+
+  constructor(
+    private readonly bench: Bench,
+    settings: Settings,
+  ) {
+    this.reclaimer = new Reclaimer(bench);
+    this.upkeep = new Upkeep(bench);
+    this.mover = new Mover(bench, settings, (table) => this.reclaimer.planRelease(table));
+    this.#resumeAll();
+  }
+
+  /** In the table's turn, after a summary that is news. */
+  follow(table: TableDefinition, summary: ArchiveSummary): void {
+    this.reclaimer.planRelease(table);
+    if (summary.needsTidying) this.reclaimer.planTidying(table);
+    this.upkeep.review(table);
+  }
+
+  /** In the table's turn. */
+  async archive(table: TableDefinition): Promise<ArchiveResult> {
+    const moved = await this.mover.empty(table);
+    if (moved.rows === 0) await this.#refresh(table);
+    await this.upkeep.expire(table, true);
+    return moved;
+  }
+
+  /** In the table's turn. */
+  async compact(table: TableDefinition): Promise<CompactResult> {
+    const { bench } = this;
+    await this.#refresh(table);
+    if (!mayHold(bench.plan.location, table)) return { filesBefore: 0, filesAfter: 0 };
+    const filesBefore = bench.summaries.known(table.id).files;
+    await this.upkeep.expire(table, true);
+    const { summary } = await bench.link.run('compact', { table: idOf(table), isThorough: true });
+    await bench.changed(table, summary);
+    this.reclaimer.planTidying(table, { sweeps: true });
+    return { filesBefore, filesAfter: summary.files };
+  }
+
+  /** In the table's turn. Rows that are written meanwhile come after the DELETE, and stay. */
+  async delete(
+    table: TableDefinition,
+    statement: Statement,
+    signal?: AbortSignal,
+  ): Promise<number> {
+    const { bench } = this;
+    await this.mover.empty(table);
+    return this.reclaimer.purging(table, async () => {
+      const job = { table: idOf(table), statement };
+      const { rows, summary } = await bench.link.run('delete', job, signal);
+      await bench.changed(table, summary);
+      return rows;
+    });
+  }
+
+  /**
+   * In the table's turn. The archive goes first: after a crash the table may still be there, empty,
+   * whereas the other order would leave its rows to the next table of that name.
+   */
+  async drop(table: TableDefinition, { stopRows, commit }: Dropping): Promise<void> {
+    const { bench } = this;
+    if (mayHold(bench.plan.location, table)) {
+      const endSeq = await stopRows();
+      await this.reclaimer.purging(table, async () => {
+        const { summary } = await bench.link.run('drop', { table: idOf(table), endSeq });
+        await bench.changed(table, summary);
+      });
+    }
+    await commit();
+    this.mover.forget(table);
+    this.upkeep.forget(table);
+    for (const kind of ['release', 'resume'] as const) bench.chores.cancel(kind, table);
+  }
+
+  /** Soon, and once: takes up what a crash or a close may have left of a table's work. */
+  resume(name: StreamName, purges = false): void {
+    this.upkeep.plan('resume', name, START_DELAY_MS, async (table) => {
+      await this.#refresh(table);
+      this.reclaimer.planTidying(table, { purges, sweeps: true });
+    });
+  }
+
+  #resumeAll(): void {
+    const { view, background } = this.bench;
+    for (const table of listTables(view)) if (this.#wasArchived(table)) this.resume(table);
+    for (const duty of view.query(({ duties }) => duties.select("kind = 'purge'"))) {
+      const table = findTable(view, duty);
+      if (!table) {
+        this.reclaimer.planTidying(purgeDuty(duty), { purges: true, sweeps: true });
+        continue;
+      }
+      // New rows in a block with deleted ones would keep those in the ring. This precedes any lease.
+      background.ask('retireTableBlocks', table.id).catch(() => undefined);
+      this.resume(table, true);
+    }
+  }
+
+  #wasArchived(table: TableDefinition): boolean {
+    return mayHold(this.bench.plan.location, table) || releasedSeq(this.bench.view, table) > 0;
+  }
+
+  /** Makes sure that the table's summary is that of its archive now. */
+  async #refresh(table: TableDefinition): Promise<void> {
+    const { bench } = this;
+    if (!this.#wasArchived(table)) return;
+    const { summary } = await bench.link.run('survey', { table: idOf(table) });
+    await bench.changed(table, summary);
+  }
+}

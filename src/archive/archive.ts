@@ -1,5 +1,4 @@
 /** One process's way into the archive. */
-import { join } from 'node:path';
 import type { Database } from '../duckdb/database.js';
 import type { StreamName } from '../store/names.js';
 import type { StoreView } from '../store/read/store-view.js';
@@ -29,9 +28,7 @@ export class Archive {
     if (table) return table;
     const sql = (text: string): Promise<unknown[][]> =>
       this.database.use((session) => session.rows(text));
-    const mirror = settings.url.startsWith('s3://')
-      ? join(settings.cacheDirectory, 'logs')
-      : undefined;
+    const mirror = settings.url.startsWith('s3://') ? `${settings.cacheDirectory}-logs` : undefined;
     const log = new DeltaLog(objects, prefix, sql, { graceMs: settings.graceMs, mirror });
     const [{ storeId }] = view.query((catalog) => catalog.store.select());
     table = new ArchivedTable(view, objects, log, prefix, storeId.toString(16).padStart(14, '0'));

@@ -47,13 +47,14 @@ export function change<T>(
 }
 
 export async function summarize({ archive }: Context, table: TableId): Promise<ArchiveSummary> {
-  const snapshot = await archive.table(table).log.refresh();
+  const { log } = archive.table(table);
+  const snapshot = await log.refresh();
   const layout = readLayout(snapshot.metadata);
   const summary: ArchiveSummary = {
     archivedSeq: snapshot.transactions.get(table.id) ?? 0,
     ...{ files: snapshot.files.size, rows: 0, bytes: 0, minTime: null, maxTime: null },
     needsCompaction: nextMerge(snapshot, false).length > 0,
-    needsTidying: snapshot.tombstones.size > 0 || snapshot.version % 50 === 0,
+    needsTidying: log.needsTidying,
   };
   for (const file of snapshot.files.values()) {
     summary.rows += statisticsOf(file).rows;

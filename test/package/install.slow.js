@@ -23,6 +23,9 @@ store.close();
 
 const coordinator: Recorder = await Coordinator.open('./embedded');
 const [{ frames }] = await coordinator.streams();
+await coordinator.write('cpu', [{ time: 1n, load: 0.5 }]);
+await coordinator.archive();
+const [{ load }] = await (await coordinator.sql('SELECT load FROM cpu, door')).toArray();
 await coordinator.close();
 
 const serveOptions: ServeOptions = { data: './embedded', port: 0 };
@@ -36,7 +39,7 @@ await client.stream('absent').catch((error: unknown) => {
 });
 await client.close();
 await server.close();
-console.log(seq, frames, read[0].data[0], code);
+console.log(seq, frames, read[0].data[0], code, load);
 
 // Never called. It compiles only if the types are real, and have not decayed to any.
 export function misuse(): void {
@@ -71,7 +74,7 @@ async function installAndUse(t, source) {
   const tsc = join(ROOT, 'node_modules/typescript/bin/tsc');
   const strict = '--strict --skipLibCheck false --module nodenext --target es2022'.split(' ');
   await succeed(t, process.execPath, [tsc, ...strict, 'main.ts'], { cwd });
-  t.is(await succeed(t, process.execPath, ['main.js'], { cwd }), '0 1 7 NOT_FOUND\n');
+  t.is(await succeed(t, process.execPath, ['main.js'], { cwd }), '0 1 7 NOT_FOUND 0.5\n');
   return readdirSync(join(cwd, 'node_modules/flightrec'));
 }
 

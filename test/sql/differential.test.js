@@ -1,6 +1,7 @@
 /**
  * The same rows and queries go to flightrec and to tables of a plain DuckDB, whose own upsert does
- * the overwriting. `SQL_SEEDS=500 npx ava test/sql/differential.test.js` runs more.
+ * the overwriting. Between queries, tables are archived, compacted and deleted from at random.
+ * `SQL_SEEDS=500 npx ava test/sql/differential.test.js` runs more.
  */
 import { DuckDBInstance } from '@duckdb/node-api';
 import test from 'ava';
@@ -11,6 +12,7 @@ import {
   COLUMNS,
   quote,
   randomBatch,
+  randomFilter,
   randomQuery,
   TABLES,
   timeText,
@@ -80,17 +82,29 @@ for (const seed of range(0, SEEDS)) {
         { ...randomBatch(random).map(({ time }) => ({ time }))[0], "it's.x": 0.5, order: ['a'] },
       ]);
     }
+    const disturb = async () => {
+      const table = random.pick(TABLES);
+      const step = random.pick(['archive', 'archive', 'compact', 'write', 'write', 'delete']);
+      if (step === 'write') await write(table, randomBatch(random));
+      else if (step !== 'delete') await db[step](table.name);
+      else {
+        const text = `DELETE FROM ${quote(table.name)} WHERE v = ${random.below(5)} AND ${randomFilter(random)}`;
+        const counted = await db.value(`EXPLAIN ${text}`);
+        const { rowsChanged } = await plain.run(text);
+        t.deepEqual([Number(counted), await db.run(text)], [rowsChanged, rowsChanged], text);
+      }
+    };
     let [filled, pruned] = [0, 0];
     for (let round = 0; round < ROUNDS; round++) {
       for (let count = 0; count < 8; count++) await write(random.pick(TABLES), randomBatch(random));
       for (let count = 0; count < 15; count++) {
+        if (random.chance(0.15)) await disturb();
         const query = randomQuery(random);
         const [ours, theirs] = await Promise.all([db.lists(query), plain.runAndReadAll(query)]);
         t.deepEqual(ours.map(canonical).sort(), theirs.getRows().map(canonical).sort(), query);
         if (ours.length > 0) filled++;
         if (round > 0) continue;
-        const notes = await db.lists(`EXPLAIN ${query}`);
-        if (notes.some(([key, note]) => key === 'scan' && !note.includes('all time'))) pruned++;
+        if ((await db.scans(query)).some((note) => !note.includes('all time'))) pruned++;
       }
     }
     // Equal answers would prove little if they were all empty, or if no scan was ever cut short.

@@ -19,10 +19,7 @@ test.before(async (t) => {
   await Promise.all([writer.close(), camera.close()]);
 });
 
-async function scans(t, query, params) {
-  const rows = await speaker(t.context.coordinator).lists(`EXPLAIN ${query}`, params);
-  return rows.filter(([key]) => key === 'scan').map(([, value]) => value);
-}
+const scans = (t, query, params) => speaker(t.context.coordinator).scans(query, params);
 
 test('EXPLAIN shows the times, the batches and the columns that are read', async (t) => {
   const query = `SELECT v FROM a WHERE time >= ${hour(2)} AND time < ${hour(5)}`;

@@ -15,11 +15,12 @@ const LATER = { "it's.x": 'DOUBLE', order: 'VARCHAR[]' };
 export const ALL_COLUMNS = { ...COLUMNS, ...LATER };
 
 const HOUR = 3600n * SECOND;
-const HOURS = 12;
+/** Around midnight, so that rows fall on two days. */
+const [START, HOURS] = [T0 - 6n * HOUR, 12];
 
 /** Few and close together, so that keys meet and bounds fall on rows or a nanosecond beside them. */
 function timeIn(random, hour) {
-  return T0 + BigInt(hour) * HOUR + random.pick([-1n, 0n, 0n, 1n, 1000n, 1800n * SECOND]);
+  return START + BigInt(hour) * HOUR + random.pick([-1n, 0n, 0n, 1n, 1000n, 1800n * SECOND]);
 }
 
 export function randomBatch(random) {
@@ -46,7 +47,7 @@ export function timeText(time, offsetHours = 0) {
   return `'${clock}.${String(shifted % SECOND).padStart(9, '0')}${zone}'`;
 }
 
-export function randomQuery(random) {
+function grammar(random) {
   const pick = (...makers) => random.pick(makers)();
   const table = () => quote(random.pick(TABLES).name);
   const moment = () => {
@@ -54,9 +55,9 @@ export function randomQuery(random) {
     return pick(
       () => timeText(timeIn(random, hour), random.pick([0, 2])),
       () => `${timeText(timeIn(random, hour))}::timestamp_ns`,
-      () => `timestamptz ${timeText(T0 + BigInt(hour) * HOUR, 3)}`,
-      () => `timestamp '2026-01-01' + interval ${hour} hour`,
-      () => `to_timestamp(${T0 / SECOND} + ${hour} * 3600)`,
+      () => `timestamptz ${timeText(START + BigInt(hour) * HOUR, 3)}`,
+      () => `timestamp '2025-12-31 18:00:00' + interval ${hour} hour`,
+      () => `to_timestamp(${START / SECOND} + ${hour} * 3600)`,
       () => random.pick(["date '2026-01-01'", 'NULL']),
     );
   };
@@ -74,10 +75,20 @@ export function randomQuery(random) {
       () => `${of}time ${maybeNot()}BETWEEN ${moment()} AND ${moment()}`,
       () => `${of}time ${maybeNot()}IN (${moment()}, ${moment()})`,
       () => `(${bound()}) IS ${random.pick(['NULL', 'NOT TRUE'])}`,
-      () => random.pick([`${of}v ${operator()} 1`, `${of}k = 'a'`, `${of}time IS NULL`]),
+      () =>
+        random.pick([`${of}v ${operator()} 1`, `${of}k ${operator()} 'a'`, `${of}time IS NULL`]),
       () => `${of}v ${maybeNot()}IN (SELECT v FROM ${table()} WHERE v > 0 AND ${filter([''], 0)})`,
     );
   };
+  return { pick, table, moment, operator, filter };
+}
+
+export function randomFilter(random) {
+  return grammar(random).filter(['']);
+}
+
+export function randomQuery(random) {
+  const { pick, table, moment, operator, filter } = grammar(random);
   const source = (depth = 2) => {
     const from = () => source(depth - 1);
     if (depth === 0 || random.chance(0.5)) return pick(table, table, table, () => 'c');

@@ -1,7 +1,8 @@
 import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { Database } from '#dist/sql/duckdb/database.js';
+import { Database } from '#dist/duckdb/database.js';
+import { Sandbox } from '#dist/sql/tree/sandbox.js';
 import { shareStore, T0 } from './support.js';
 
 const SECRET = 'the-secret-words';
@@ -30,6 +31,7 @@ const PLACES = [
   'INSERT INTO t %',
   'INSERT INTO t (time, s) VALUES (now(), (%))',
   'CREATE TABLE stolen AS %',
+  'DELETE FROM t WHERE EXISTS (%)',
   'SELECT 1; %',
 ];
 
@@ -75,30 +77,43 @@ function escapes(folder) {
   };
 }
 
-test('nothing reaches the files, settings or environment of the server, from any place', async (t) => {
-  const { db, directory } = t.context;
-  writeFileSync(join(directory, 'secret.csv'), `a\n${SECRET}\n`);
-  await db.write('t', [{ time: T0, s: 'x' }]);
-  const before = readdirSync(directory);
-  const { queries, statements } = escapes(directory);
-  const refuses = async (text, codes) => {
-    const error = await t.throwsAsync(db.rows(text), undefined, text);
-    t.true(codes.includes(error.code), `${text}: ${error.code} ${error.message}`);
-    // DuckDB's own lock says this, and must never be what stops a statement.
-    t.notRegex(error.message, new RegExp(`${SECRET}|disabled by configuration`), text);
-  };
-  for (const place of PLACES) {
-    const at = (text) => place.replace('%', () => text);
-    const codes = ['PERMISSION_DENIED', 'NOT_FOUND'];
-    const anyCodes = [...codes, 'INVALID_ARGUMENT'];
-    await Promise.all([
-      ...queries.map((text) => refuses(at(text), place.includes(';') ? anyCodes : codes)),
-      ...statements.map((text) => refuses(at(text), anyCodes)),
+test.serial(
+  'nothing reaches the files, settings or environment of the server, from any place',
+  async (t) => {
+    const { db, directory } = t.context;
+    await db.write('t', [{ time: T0, s: 'x' }]);
+    await db.archive('t');
+    // DuckDB may read and write the archive's folder, so there the allow-list stands alone.
+    const folders = [directory, join(directory, 'archive')];
+    for (const folder of folders) writeFileSync(join(folder, 'secret.csv'), `a\n${SECRET}\n`);
+    const before = folders.map((folder) => readdirSync(folder));
+    const [queries, statements] = ['queries', 'statements'].map((kind) => [
+      ...new Set(folders.flatMap((folder) => escapes(folder)[kind])),
     ]);
-  }
-  t.deepEqual(readdirSync(directory), before);
-  t.deepEqual(await db.lists('SELECT (SELECT count(*) FROM (SHOW TABLES)), s FROM t'), [[1n, 'x']]);
-});
+    const refuses = async (text, codes) => {
+      const error = await t.throwsAsync(db.rows(text), undefined, text);
+      t.true(codes.includes(error.code), `${text}: ${error.code} ${error.message}`);
+      // DuckDB's own lock says this, and must never be what stops a statement.
+      t.notRegex(error.message, new RegExp(`${SECRET}|disabled by configuration`), text);
+    };
+    for (const place of PLACES) {
+      const at = (text) => place.replace('%', () => text);
+      const codes = ['PERMISSION_DENIED', 'NOT_FOUND'];
+      const anyCodes = [...codes, 'INVALID_ARGUMENT'];
+      await Promise.all([
+        ...queries.map((text) => refuses(at(text), place.includes(';') ? anyCodes : codes)),
+        ...statements.map((text) => refuses(at(text), anyCodes)),
+      ]);
+    }
+    t.deepEqual(
+      folders.map((folder) => readdirSync(folder)),
+      before,
+    );
+    t.deepEqual(await db.lists('SELECT (SELECT count(*) FROM (SHOW TABLES)), s FROM t'), [
+      [1n, 'x'],
+    ]);
+  },
+);
 
 test("a column's type is no way in", async (t) => {
   const text = "CREATE TABLE t (a decimal((SELECT 1 FROM read_text('secret.csv'))))";
@@ -114,25 +129,33 @@ test('names that look like SQL or paths stay names', async (t) => {
     await db.write(name, [{ time: T0, [name]: 'key', [`${name}!`]: { [name]: 1 } }], [name]);
     const [table, struct] = [quote(name), quote(`${name}!`)];
     const text = `WITH c AS (SELECT 1) SELECT ${table}.${table}, ${struct} FROM c, ${table}`;
-    t.deepEqual(await db.rows(text), [{ [name]: 'key', [`${name}!`]: { [name]: 1 } }]);
+    const expected = [{ [name]: 'key', [`${name}!`]: { [name]: 1 } }];
+    t.deepEqual(await db.rows(text), expected);
+    await db.archive(name);
+    t.deepEqual(await db.rows(text), expected);
   }
 });
 
 test('behind the allow-list, DuckDB itself is locked', async (t) => {
-  const database = await Database.open({ queryMemory: 2 ** 28 });
-  const session = await database.session(new AbortController().signal);
-  t.teardown(() => session.close());
-  const ring = join(t.context.directory, 'data.ring');
-  for (const text of [`FROM read_blob('${ring}')`, `COPY (SELECT 1) TO '${ring}.csv'`]) {
-    await t.throwsAsync(session.rows(text), { code: 'PERMISSION_DENIED' }, text);
+  const { directory } = t.context;
+  const database = await Database.open({
+    memoryLimit: 2 ** 28,
+    directories: [join(directory, 'archive')],
+  });
+  const rows = (text) => database.use((session) => session.rows(text));
+  for (const path of [join(directory, 'data.ring'), `${directory}/archive/../data.ring`]) {
+    for (const text of [`FROM read_blob('${path}')`, `COPY (SELECT 1) TO '${path}.csv'`]) {
+      await t.throwsAsync(rows(text), { code: 'PERMISSION_DENIED' }, text);
+    }
   }
-  await t.throwsAsync(session.rows('SET enable_external_access = true'), { message: /locked/ });
-  const macros = await session.rows(
+  await t.throwsAsync(rows('SET enable_external_access = true'), { message: /locked/ });
+  const { functions } = await database.use((session) => Sandbox.load(session));
+  const macros = await rows(
     "SELECT function_name FROM duckdb_functions() WHERE macro_definition ~ '(?is).*(duckdb|pragma)_.*'",
   );
   t.true(macros.length > 0);
   t.deepEqual(
-    macros.flat().filter((name) => database.sandbox.functions.has(name)),
+    macros.flat().filter((name) => functions.has(name)),
     [],
   );
 });

@@ -17,6 +17,13 @@ export function speaker(coordinator, database) {
     lists,
     value: async (text, params) => (await lists(text, params))[0][0],
     run: async (text, params) => (await coordinator.sql(text, { database, params })).rowsAffected,
+    archive: (table) => coordinator.archive({ database, table }),
+    compact: (table) => coordinator.compact({ database, table }),
+    /** What EXPLAIN says is read of each table. */
+    scans: async (text, params) =>
+      (await lists(`EXPLAIN ${text}`, params)).flatMap(([key, note]) =>
+        key === 'scan' ? [note] : [],
+      ),
     write: (table, data, key) => coordinator.write(table, data, { database, key }),
   };
 }

@@ -55,7 +55,7 @@ test('a value that its result type cannot hold is an error, and never wraps', as
   }
 });
 
-test('every type comes out of a table as it went in, in any chunk and under any null', async (t) => {
+test('every type comes out of a table and its archive as it went in, in any chunk and under any null', async (t) => {
   const { db } = t.context;
   const text = 'repeat(chr(228 + i::int % 9), i % 17)';
   const values = [
@@ -72,27 +72,31 @@ test('every type comes out of a table as it went in, in any chunk and under any 
     '[[k FOR k IN range(n)] FOR n IN range(i % 4)]',
     `{'a b': if(i % 2 = 0, NULL, i), c: if(i % 3 = 0, NULL, {d: [${text}]})}`,
     `map(['k', ${text}], [i, NULL])`,
+    `[{'a,b': make_timestamp_ns(-i), 'a;b': map([(i % 200)::utinyint], [[to_seconds(i), NULL]])}, NULL]`,
   ];
   const columns = values.map((value, at) => `if((i + ${at}) % 5 = 0, NULL, ${value}) AS c${at}`);
   const source = `SELECT make_timestamp_ns(i) AS time, ${columns.join()} FROM range(5000) r(i)`;
   t.is(await db.run(`CREATE TABLE every AS ${source}`), 5000);
-  // DuckDB compares the table with values that never left it, so two faults cannot cancel out.
-  t.deepEqual(
-    await db.lists(`SELECT count(*), count(*) FILTER (a::varchar = b::varchar), count(a.c22.c.d) = count(b.c22.c.d)
+  for (const tier of ['ring', 'archive']) {
+    if (tier === 'archive') t.like(await db.archive('every'), { rows: 5000 });
+    // DuckDB compares the table with values that never left it, so two faults cannot cancel out.
+    t.deepEqual(
+      await db.lists(`SELECT count(*), count(*) FILTER (a::varchar = b::varchar), count(a.c22.c.d) = count(b.c22.c.d)
       FROM every a JOIN (${source}) b USING (time)`),
-    [[5000n, 5000n, true]],
-  );
-  t.deepEqual(await db.rows('SELECT c11, c15, c17, c20, c22, c23 FROM every WHERE c3 = -4996'), [
-    {
-      c11: 'å'.repeat(15),
-      c15: '24.96',
-      c17: '1973-09-05',
-      c20: [null, ...Array(3).fill('å'.repeat(15)), null],
-      c22: { 'a b': null, c: { d: ['å'.repeat(15)] } },
-      c23: new Map([
-        ['k', 4996n],
-        ['å'.repeat(15), null],
-      ]),
-    },
-  ]);
+      [[5000n, 5000n, true]],
+    );
+    t.deepEqual(await db.rows('SELECT c11, c15, c17, c20, c22, c23 FROM every WHERE c3 = -4996'), [
+      {
+        c11: 'å'.repeat(15),
+        c15: '24.96',
+        c17: '1973-09-05',
+        c20: [null, ...Array(3).fill('å'.repeat(15)), null],
+        c22: { 'a b': null, c: { d: ['å'.repeat(15)] } },
+        c23: new Map([
+          ['k', 4996n],
+          ['å'.repeat(15), null],
+        ]),
+      },
+    ]);
+  }
 });

@@ -112,7 +112,7 @@ export function decodeCommit(bytes: Buffer, key: string): Action[] {
     .toString()
     .split('\n')
     .filter((line) => line.trim() !== '');
-  if (lines[0] === undefined) throw damagedLog(key, 'is empty');
+  if (lines.length === 0) throw damagedLog(key, 'is empty');
   const first = parseJson(lines[0]) as { commitInfo?: Record<string, unknown> | null } | null;
   const checksum = first?.commitInfo?.[CHECKSUM_TAG];
   const body = bytes.subarray(bytes.indexOf('\n') + 1);
@@ -123,7 +123,7 @@ export function decodeCommit(bytes: Buffer, key: string): Action[] {
 }
 
 /** Null for text that is not JSON. */
-function parseJson(text: string): unknown {
+export function parseJson(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch {

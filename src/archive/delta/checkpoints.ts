@@ -4,8 +4,10 @@ import { quotePath, quoteText } from '../../duckdb/quoting.js';
 import { toFlightrecError } from '../../store/error.js';
 import { native } from '../../store/native.js';
 import { FILE_MODE } from '../../store/ring-file.js';
+import { mapInParallel } from '../objects/in-parallel.js';
 import { explained } from '../objects/local-files.js';
-import { CHECKSUM_TAG, damagedLog, parseActions, toLines } from './action-text.js';
+import type { FileRef } from '../objects/object-store.js';
+import { CHECKSUM_TAG, damagedLog, parseActions, parseJson, toLines } from './action-text.js';
 import type { Action } from './actions.js';
 import type { Checkpoint, LogFiles } from './log-files.js';
 import { TableState } from './table-state.js';
@@ -38,16 +40,7 @@ export class Checkpoints {
   ) {}
 
   async read({ version, parts }: Checkpoint): Promise<TableState> {
-    const actions: Action[][] = [];
-    for (const { key, size } of parts) {
-      // Its statistics may hold values that are deleted later, so no copy is left behind.
-      const loan = await this.log.objects.borrow([{ key, size, skipsCache: true }]);
-      try {
-        for (const path of loan.paths) actions.push(await this.readFile(path, key));
-      } finally {
-        loan.release();
-      }
-    }
+    const actions = await this.withParts(parts, (path, key) => this.readFile(path, key));
     return TableState.of(version, actions.flat());
   }
 
@@ -73,13 +66,41 @@ export class Checkpoints {
         await Promise.all([json, parquet].map((path) => fs.rm(path, { force: true })));
       }
     });
-    await this.announce(state.version, actions.length);
   }
 
-  /** Other engines start from this hint. flightrec lists the log and has no need of it. */
-  private async announce(version: number, size: number): Promise<void> {
-    const hint = Buffer.from(`${JSON.stringify({ version, size })}\n`);
-    await this.log.objects.write(this.log.lastCheckpointKey, hint);
+  /**
+   * Points `_last_checkpoint` at a checkpoint, unless it names that one or a later one. Other
+   * engines start from this hint. flightrec lists the log and has no need of it.
+   */
+  async announce({ version, parts }: Checkpoint): Promise<void> {
+    const { objects, lastCheckpointKey } = this.log;
+    const hint = parseJson(String(await objects.read(lastCheckpointKey)));
+    if (Number((hint as { version?: unknown } | null)?.version ?? -1) >= version) return;
+    const sizes = await this.withParts(parts, async (path) => {
+      const rows = await this.sql(`SELECT num_rows FROM parquet_file_metadata(${quotePath(path)})`);
+      return Number(rows[0][0]);
+    });
+    const size = sizes.reduce((sum, rows) => sum + rows);
+    const text = JSON.stringify({
+      version,
+      size,
+      parts: parts.length > 1 ? parts.length : undefined,
+    });
+    await objects.write(lastCheckpointKey, Buffer.from(`${text}\n`));
+  }
+
+  private async withParts<T>(
+    parts: FileRef[],
+    work: (path: string, key: string) => Promise<T>,
+  ): Promise<T[]> {
+    // Their statistics may hold values that are deleted later, so no copy is left behind.
+    const files = parts.map(({ key, size }) => ({ key, size, skipsCache: true }));
+    const loan = await this.log.objects.borrow(files);
+    try {
+      return await mapInParallel(loan.paths, 1, (path, index) => work(path, parts[index].key));
+    } finally {
+      loan.release();
+    }
   }
 
   private async readFile(path: string, key: string): Promise<Action[]> {

@@ -77,8 +77,9 @@ export class LogFiles {
       const name = object.key.slice(this.folder.length);
       const note = FORGET_NOTE.exec(name);
       if (note) forgetNotes.push({ ...object, version: Number(note[1]) });
-      const [, digits, kind = ''] = VERSIONED.exec(name) ?? [];
-      if (digits === undefined) continue;
+      const versioned = VERSIONED.exec(name);
+      if (!versioned) continue;
+      const [, digits, kind] = versioned;
       const file = { ...object, version: Number(digits) };
       files.push(file);
       if (kind === 'json') latest = Math.max(latest, file.version);
@@ -86,10 +87,11 @@ export class LogFiles {
 
       const checkpoint = CHECKPOINT.exec(kind);
       if (!checkpoint) continue;
-      const group = `${digits}.${checkpoint[1] ?? ''}`;
+      const partCount = checkpoint.at(1);
+      const group = `${digits}.${partCount ?? ''}`;
       const parts = [...(partsByCheckpoint.get(group) ?? []), file];
       partsByCheckpoint.set(group, parts);
-      const isWhole = parts.length === Number(checkpoint[1] ?? 1);
+      const isWhole = parts.length === Number(partCount ?? 1);
       if (isWhole && checkpoints.at(-1)?.version !== file.version) {
         const modifiedMs = Math.max(...parts.map((part) => part.modifiedMs));
         checkpoints.push({ version: file.version, parts, modifiedMs });

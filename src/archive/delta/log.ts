@@ -116,9 +116,7 @@ export class DeltaLog {
     const key = this.files.commitKey(version);
     const mark = newMark(version);
     const bytes = encodeCommit([...actions, { txn: mark }], operation);
-    // A commit that no reader would accept must not reach the table.
-    const state = before.after([decodeCommit(bytes, key)]);
-    checkReadable(state, this.prefix);
+    const state = this.rehearse(before, bytes, key);
 
     const created = await this.objects.create(key, bytes);
     if (created && (await this.files.list(version)).newestCheckpoint <= version) {
@@ -149,6 +147,12 @@ export class DeltaLog {
     const checksum = tags?.[CHECKSUM_TAG];
     const file = { key: this.prefix + key, size };
     return checksum === undefined ? file : { ...file, checksum: Number(checksum) };
+  }
+
+  /** Whether, as of the last refresh, `tidy` has files to delete or a checkpoint to write. */
+  get needsTidying(): boolean {
+    const { version, tombstones } = this.state;
+    return tombstones.size > 0 || version - Math.max(this.checkpoint, 0) >= CHECKPOINT_INTERVAL;
   }
 
   /** Deletes what is no longer needed, and writes a checkpoint when one is due. */
@@ -193,6 +197,21 @@ export class DeltaLog {
       }
     });
     return { files: state.files.size, problems: faults.flat() };
+  }
+
+  /** The state after a commit. One that no reader would accept must not reach the table. */
+  private rehearse(before: TableState, bytes: Buffer, key: string): TableState {
+    try {
+      const state = before.after([decodeCommit(bytes, key)]);
+      checkReadable(state, this.prefix);
+      return state;
+    } catch (error) {
+      const { message } = toFlightrecError(error);
+      throw new FlightrecError(
+        'INTERNAL',
+        `A commit was not made, as readers would say: ${message}`,
+      );
+    }
   }
 
   private async latest(): Promise<TableState> {
@@ -241,15 +260,28 @@ export class DeltaLog {
     const { newestCheckpoint, forgetNotes } = listing;
     const isAskedFor = forgetNotes.some(({ version }) => version > newestCheckpoint);
     const isDue = state.version - Math.max(newestCheckpoint, 0) >= CHECKPOINT_INTERVAL;
-    if (state.version > newestCheckpoint && (isAskedFor || isDue)) {
+    const writes = state.version > newestCheckpoint && (isAskedFor || isDue);
+    if (writes) {
       await this.checkpoints.write(state);
       this.checkpoint = Math.max(this.checkpoint, state.version);
       listing = await this.files.list();
     }
     await this.inTurn(() => this.mirror?.keep(this.state, [], listing.newestCheckpoint));
     const { files, notes } = dueLogFiles(listing, grace);
+    if (writes || files.length > 0) await this.announceNewest(listing);
     await this.objects.remove(files);
     await this.objects.remove(notes);
+  }
+
+  private async announceNewest({ checkpoints }: Listing): Promise<void> {
+    const newest = checkpoints.at(-1);
+    if (!newest) return;
+    try {
+      await this.checkpoints.announce(newest);
+    } catch (error) {
+      // It can be cleaned away meanwhile, by a writer that has announced a later one.
+      if ((await this.files.list(newest.version)).newestCheckpoint <= newest.version) throw error;
+    }
   }
 }
 

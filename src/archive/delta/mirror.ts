@@ -48,13 +48,15 @@ export class Mirror {
 
   /** `commits` are those that led up to `state`, as far as the caller has them. */
   async keep(state: TableState, commits: Buffer[], newestCheckpoint: number): Promise<void> {
-    const { base, end } = await this.contents();
+    const { base, end, files } = await this.contents();
     const first = state.version - commits.length + 1;
     // Starting afresh at each checkpoint keeps the copy as short as the log, and as forgetful.
     if (base < newestCheckpoint || end + 1 < first) return this.rebase(state);
     for (const [index, bytes] of commits.entries()) {
       if (first + index > end) await this.store.write(this.keyOf(first + index, 'json'), bytes);
     }
+    // A slow process can put back what a later state has replaced.
+    await this.store.remove(files.filter(({ version }) => version < base).map(({ key }) => key));
   }
 
   /** The last version that is here, or -1. */
@@ -82,8 +84,9 @@ export class Mirror {
   private async contents(): Promise<Contents> {
     const contents: Contents = { base: -1, end: -1, files: [] };
     for (const { key } of await this.store.list(this.prefix)) {
-      const [, digits, kind] = NAME.exec(key) ?? [];
-      if (digits === undefined) continue;
+      const match = NAME.exec(key);
+      if (!match) continue;
+      const [, digits, kind] = match;
       const version = Number(digits);
       contents.files.push({ key, version });
       if (kind === 'state') contents.base = version;

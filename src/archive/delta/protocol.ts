@@ -51,7 +51,7 @@ export function checkChanges({ metadata }: TableState, actions: Action[], prefix
     throw unsupported(prefix, 'its column invariants checked');
   }
   const removesRows = actions.some((action) => 'remove' in action && action.remove.dataChange);
-  if (removesRows && metadata.configuration['delta.appendOnly']?.toLowerCase() === 'true') {
+  if (removesRows && /^true$/i.test(metadata.configuration['delta.appendOnly'])) {
     throw new FlightrecError(
       'FAILED_PRECONDITION',
       `The Delta table ${prefix} is append-only, so its rows cannot be replaced or deleted. Unset ` +

@@ -91,7 +91,7 @@ export function dueLogFiles(listing: Listing, grace: Grace): { files: string[]; 
     ({ version, modifiedMs }) =>
       (version < newestCheckpoint || settlesNote(version)) && grace.isOver(modifiedMs),
   );
-  const keptFrom = replacing?.version ?? -1;
+  const keptFrom = Math.max(replacing?.version ?? -1, startOfHistory(listing));
   for (const { version, modifiedMs } of checkpoints) {
     if (settlesNote(version, keptFrom)) grace.wait(modifiedMs);
   }
@@ -99,4 +99,17 @@ export function dueLogFiles(listing: Listing, grace: Grace): { files: string[]; 
     files: files.filter(({ version }) => version < keptFrom).map(({ key }) => key),
     notes: forgetNotes.filter(({ version }) => version <= keptFrom).map(({ key }) => key),
   };
+}
+
+/**
+ * Where the unbroken run of commits up to the newest checkpoint begins. A writer that had fallen
+ * behind can leave a commit or a checkpoint before that, where the log was cleaned already.
+ */
+function startOfHistory({ files, newestCheckpoint }: Listing): number {
+  const commits = new Set(
+    files.filter(({ key }) => key.endsWith('.json')).map((file) => file.version),
+  );
+  let start = newestCheckpoint;
+  while (commits.has(start - 1)) start--;
+  return start;
 }

@@ -23,8 +23,8 @@ export interface BucketAddress {
 }
 
 export function parseBucketUrl(url: string): BucketAddress {
-  const [, bucket, path = ''] = /^s3:\/\/([\w.-]+)(?:\/(.*?))?\/*$/.exec(url) ?? [];
-  if (bucket !== undefined && (path === '' || isPlainKey(path))) {
+  const [, bucket = '', path = ''] = /^s3:\/\/([\w.-]+)(?:\/(.*?))?\/*$/.exec(url) ?? [];
+  if (bucket !== '' && (path === '' || isPlainKey(path))) {
     return { bucket, prefix: path === '' ? '' : `${path}/` };
   }
   const shown = show(url.replace(/\/\/.*@/, '//…@'));

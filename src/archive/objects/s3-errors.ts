@@ -57,7 +57,9 @@ export function fromS3Error(error: unknown, doing: string): FlightrecError {
       : fail('UNAVAILABLE', cause, LATER);
   }
 
-  const cause = `the server answered ${status}${/Error$|^Unknown$/.test(error.name) ? '' : ` ${error.name}`}`;
+  // An answer that is not S3's XML has no name of its own.
+  const name = /^(Error|SyntaxError|Unknown.*)$/.test(error.name) ? '' : ` ${error.name}`;
+  const cause = `the server answered ${status}${name}`;
   const known = BY_NAME.find(([pattern]) => pattern.test(error.name));
   if (known) return fail(known[1], cause, known[2]);
   if (status === 401 || status === 403) {

@@ -88,14 +88,18 @@ export class S3Server {
    * Spoils the next `times` requests that match `operation` and `key` (a string or a RegExp).
    * `how` is one of:
    *
-   * - 'error': answers `status` and `code`, and does nothing
+   * - 'error': answers `status`, with the error `code` or a `body` of its own, and does nothing
    * - 'reset': drops the connection, and does nothing
    * - 'lose-answer': does the work, and then drops the connection
    * - 'cut', 'stall': sends half of the body, and then drops the connection or goes silent
    * - 'flip': changes one bit of the body
    */
-  fail(times, { operation, key, how = 'error', status = 503, code = 'ServiceUnavailable' } = {}) {
-    this.#faults.push({ times, operation, key, how, status, code });
+  fail(
+    times,
+    { operation, key, how = 'error', status = 503, code = 'ServiceUnavailable', body } = {},
+  ) {
+    const answer = body === undefined ? failure(status, code) : { status, body };
+    this.#faults.push({ times, operation, key, how, answer });
   }
 
   /** Forgets the faults that are left. */
@@ -118,7 +122,7 @@ export class S3Server {
     if (fault) fault.times--;
     const how = fault?.how;
     if (how === 'reset') return response.destroy();
-    const answer = how === 'error' ? failure(fault.status, fault.code) : this.#answer(request);
+    const answer = how === 'error' ? fault.answer : this.#answer(request);
     if (how === 'lose-answer') return response.destroy();
 
     const body = Buffer.from(answer.body ?? '');

@@ -10,7 +10,14 @@ import type { Action, AddFile, Snapshot } from './delta/actions.js';
 import { CHECKSUM_TAG } from './delta/log.js';
 import { type Layout, readLayout, sortOrder, toMetadata } from './layout.js';
 import { fileRows, floorDivide, inRange } from './rows.js';
-import { measure, overlaps, rangeIn, rangeOfFile, statisticsJson } from './statistics.js';
+import {
+  measure,
+  overlaps,
+  rangeIn,
+  rangeOfFile,
+  skippingProperties,
+  statisticsJson,
+} from './statistics.js';
 
 const NS_PER_DAY = 86_400_000_000_000n;
 const PROTOCOL = { minReaderVersion: 1, minWriterVersion: 2 };
@@ -139,7 +146,9 @@ export class Draft {
     const isSameLayout = layout === readLayout(snapshot.metadata);
     return [
       ...(snapshot.metadata ? [] : [{ protocol: PROTOCOL }]),
-      ...(isSameLayout ? [] : [{ metaData: toMetadata(layout, snapshot.metadata) }]),
+      ...(isSameLayout
+        ? []
+        : [{ metaData: toMetadata(layout, snapshot.metadata, skippingProperties(layout)) }]),
       ...(archivedSeq === undefined ? [] : [{ txn: { appId: table.id, version: archivedSeq } }]),
       ...[...this.#removed].map(({ path }) => ({
         remove: { path, deletionTimestamp, dataChange },

@@ -57,8 +57,14 @@ export function readLayout(metadata: Metadata | undefined): Layout | undefined {
   return layout;
 }
 
-export function toMetadata(layout: Layout, before: Metadata | undefined): Metadata {
+/** `skipping` is taken only for a new table, and then stays as it is. */
+export function toMetadata(
+  layout: Layout,
+  before: Metadata | undefined,
+  skipping: Record<string, string>,
+): Metadata {
   const { columns, partition } = layout;
+  const isNew = !before || readLayout(before)?.isDropped === true;
   const fields = columns.flatMap(({ type, stored, readable }): [string, unknown][] => [
     ...(readable === undefined ? [] : [[readable, 'timestamp'] as [string, unknown]]),
     [stored, deltaType(storedType(type))],
@@ -69,7 +75,10 @@ export function toMetadata(layout: Layout, before: Metadata | undefined): Metada
     format: { provider: 'parquet', options: {} },
     schemaString: JSON.stringify(deltaStruct(fields)),
     partitionColumns: partition === null ? [] : [partition],
-    configuration: { ...before?.configuration, [PROPERTY]: JSON.stringify(layout) },
+    configuration: {
+      ...(isNew ? skipping : before.configuration),
+      [PROPERTY]: JSON.stringify(layout),
+    },
     createdTime: before?.createdTime ?? Date.now(),
   };
 }

@@ -9,7 +9,10 @@ import { type Layout, sortOrder, type StoredColumn } from './layout.js';
 
 /** As Delta's own default. The key and the time are always among them. */
 const COVERED_COLUMNS = 32;
-const MAX_TEXT_LENGTH = 64;
+const LAST_CHARACTER = '\u{10ffff}';
+/** As much of a text as a bound keeps. Whatever follows it is below `LAST_CHARACTER`. */
+const TEXT_START = /^.{0,64}\u{10ffff}*/su;
+const MAX_TEXT_LENGTH = 256;
 
 /** By stored name. Values are text, and a column with no bounds may hold anything. */
 export interface Statistics {
@@ -23,6 +26,25 @@ function coveredColumns(layout: Layout): StoredColumn[] {
   return layout.columns.filter(
     ({ stored, type }, at) => isFlat(type) && (at < COVERED_COLUMNS || always.includes(stored)),
   );
+}
+
+/**
+ * The table properties that tell other engines which statistics to use, as of its first commit.
+ * Python's deltalake skips a file that lacks a bound, so they name only columns that always have
+ * them: no floats or dates, and none that is added later.
+ */
+export function skippingProperties(layout: Layout): Record<string, string> {
+  const names = coveredColumns(layout)
+    .filter(({ type }) => /^(u?int|decimal|timestamp|utf8)/.test(type.kind))
+    .flatMap(({ stored, readable }) => (readable === undefined ? [stored] : [readable, stored]));
+  if (names.length === 0) return { 'delta.dataSkippingNumIndexedCols': '0' };
+  return { 'delta.dataSkippingStatsColumns': names.map((name) => `\`${name}\``).join(',') };
+}
+
+/** Shortens long texts, outwards. */
+function textBounds(least: string, greatest: string): string[] {
+  const [low, high] = [least, greatest].map((text) => TEXT_START.exec(text)?.[0] ?? text);
+  return [low, high === greatest ? high : high + LAST_CHARACTER];
 }
 
 /** Whether Delta's JSON can hold the value. It has no NaN, and no day after the year 9999. */
@@ -47,9 +69,10 @@ export async function measure(session: Session, layout: Layout, rows: string): P
   );
   const statistics: Statistics = { rows: Number(count), bounds: new Map(), nulls: new Map() };
   columns.forEach((column, at) => {
-    const [least, greatest, filled] = found.slice(3 * at, 3 * at + 3);
+    const [min, max, filled] = found.slice(3 * at, 3 * at + 3);
     statistics.nulls.set(column.stored, statistics.rows - Number(filled));
-    if (typeof least !== 'string' || typeof greatest !== 'string') return;
+    if (typeof min !== 'string' || typeof max !== 'string') return;
+    const [least, greatest] = column.type.kind === 'utf8' ? textBounds(min, max) : [min, max];
     if (!isWritable(least, column) || !isWritable(greatest, column)) return;
     statistics.bounds.set(column.stored, { least, greatest });
   });

@@ -10,8 +10,6 @@
  */
 import pLimit from 'p-limit';
 import { FlightrecError, show, toFlightrecError } from '../../store/error.js';
-import { mapInParallel } from '../objects/in-parallel.js';
-import { MissingObject } from '../objects/object-store.js';
 import type { FileRef, ObjectStore } from '../objects/object-store.js';
 import { CHECKSUM_TAG, damagedLog, decodeCommit, encodeCommit } from './action-text.js';
 import type { Action, AddFile, Snapshot } from './actions.js';
@@ -26,11 +24,12 @@ import { checkChanges, checkReadable, checkWritable } from './protocol.js';
 import { replay } from './replay.js';
 import { MARKS, newMark, TableState } from './table-state.js';
 import { dueLogFiles, dueOrphans, dueTombstones, Grace, keysOfTombstones } from './tidying.js';
+import { verifyTable } from './verify.js';
+import type { Verified } from './verify.js';
 
 export { CHECKSUM_TAG };
 
 const CHECKPOINT_INTERVAL = 50;
-const PARALLEL_CHECKS = 4;
 
 export interface DeltaLogOptions {
   /** How long a replaced file stays, for readers that this server does not know of. */
@@ -67,6 +66,7 @@ export class DeltaLog {
   /** The newest checkpoint that the state reflects. */
   private checkpoint = -1;
   private isLoaded = false;
+  private hasForgetNote = false;
   /** What the mirror last gave. */
   private staleState = TableState.EMPTY;
 
@@ -152,7 +152,8 @@ export class DeltaLog {
   /** Whether, as of the last refresh, `tidy` has files to delete or a checkpoint to write. */
   get needsTidying(): boolean {
     const { version, tombstones } = this.state;
-    return tombstones.size > 0 || version - Math.max(this.checkpoint, 0) >= CHECKPOINT_INTERVAL;
+    const isLong = version - Math.max(this.checkpoint, 0) >= CHECKPOINT_INTERVAL;
+    return tombstones.size > 0 || isLong || this.hasForgetNote;
   }
 
   /** Deletes what is no longer needed, and writes a checkpoint when one is due. */
@@ -178,25 +179,11 @@ export class DeltaLog {
   }
 
   /** Reads the log and every live file from the store, whatever was read before. */
-  async verify(): Promise<{ files: number; problems: string[] }> {
-    let state: TableState;
-    try {
+  verify(): Promise<Verified> {
+    return verifyTable(this, this.objects, async () => {
       const listing = await this.files.list();
-      ({ state } = await replay(this.files, this.checkpoints, TableState.EMPTY, listing));
-    } catch (error) {
-      return { files: 0, problems: [problemOf(error)] };
-    }
-    const faults = await mapInParallel([...state.files.values()], PARALLEL_CHECKS, async (add) => {
-      try {
-        await this.objects.verify(this.fileRef(add));
-        return [];
-      } catch (error) {
-        // It may have been replaced and deleted since the log was read.
-        const isGone = error instanceof MissingObject && !(await this.latest()).files.has(add.path);
-        return isGone ? [] : [problemOf(error)];
-      }
+      return (await replay(this.files, this.checkpoints, TableState.EMPTY, listing)).state;
     });
-    return { files: state.files.size, problems: faults.flat() };
   }
 
   /** The state after a commit. One that no reader would accept must not reach the table. */
@@ -223,6 +210,7 @@ export class DeltaLog {
     const mirrorEnd = this.isLoaded ? undefined : await this.mirror?.end();
     const listing = await this.files.list(version);
     if (listing.latest < version) throw damagedLog(this.files.commitKey(version), 'is missing');
+    this.hasForgetNote = listing.forgetNotes.length > 0;
     return { listing, mirrorEnd };
   }
 
@@ -271,6 +259,7 @@ export class DeltaLog {
     if (writes || files.length > 0) await this.announceNewest(listing);
     await this.objects.remove(files);
     await this.objects.remove(notes);
+    this.hasForgetNote = listing.forgetNotes.length > notes.length;
   }
 
   private async announceNewest({ checkpoints }: Listing): Promise<void> {
@@ -289,12 +278,4 @@ interface Survey {
   listing: Listing;
   /** Where the mirror ended before the listing was made, until the first load. */
   mirrorEnd: number | undefined;
-}
-
-/** Trouble that says nothing about the table, such as an outage, is thrown on. */
-function problemOf(error: unknown): string {
-  if (error instanceof MissingObject) return `${error.message}. Restore it from a backup.`;
-  const { code, message } = toFlightrecError(error);
-  if (code === 'DATA_LOSS' || code === 'FAILED_PRECONDITION') return message;
-  throw error;
 }

@@ -94,7 +94,10 @@ test('history is forgotten after its grace, by whichever process tidies then', a
 
   age(checkpoint.key, HOUR_MS);
   const next = openLog(objects, { graceMs: HOUR_MS });
+  await next.refresh();
+  t.true(next.needsTidying);
   t.is((await next.tidy(EVERYTHING)).nextDueMs, undefined);
+  t.false(next.needsTidying);
   t.deepEqual(await logNames(objects), ['1.checkpoint.parquet', '1.json', '_last_checkpoint']);
   const folder = join(settings.url, LOG);
   t.false(readdirSync(folder).some((name) => readFileSync(join(folder, name)).includes('deleted')));

@@ -1,7 +1,7 @@
 /** The flags and the help that commands have in common. */
 import { type Command, Option } from 'commander';
 import { DEFAULT_FILE } from '../server/configuration.js';
-import { flagOf, SETTINGS } from '../server/settings.js';
+import { flagOf, LOCATION_KEYS, SETTINGS } from '../server/settings.js';
 import type { Setting, SettingKey } from '../server/settings.js';
 import { timeValue } from './values.js';
 
@@ -12,6 +12,10 @@ export interface RangeFlags {
 
 export interface JsonFlag {
   json?: boolean;
+}
+
+export interface DryRunFlag {
+  dryRun?: boolean;
 }
 
 /** A flag whose value goes through `parse`, which is told the flag's name and its earlier value. */
@@ -53,6 +57,13 @@ export function targetFlags(
   command.options.find((option) => option.name() === 'url')?.conflicts('data');
 }
 
+/** The flags that reach an archive from a folder, or with the role `reader` from none. */
+export function archiveFlags(command: Command): void {
+  const keys = [...LOCATION_KEYS, 'role'] as const;
+  settingFlags(command, 'The archive, without --url:', keys);
+  command.options.find((option) => option.name() === 'url')?.conflicts([...keys]);
+}
+
 export function rangeFlags(command: Command, { required = false } = {}): void {
   const from = 'from this time on: now, -5m, RFC 3339, or nanoseconds since 1970';
   const to = 'up to this time, which is left out';
@@ -62,6 +73,10 @@ export function rangeFlags(command: Command, { required = false } = {}): void {
 
 export function jsonFlag(command: Command): void {
   command.option('--json', 'print JSON');
+}
+
+export function dryRunFlag(command: Command, help: string): void {
+  command.option('--dry-run', help);
 }
 
 export function examples(command: Command, lines: string[]): void {

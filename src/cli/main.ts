@@ -2,14 +2,17 @@
 /** The `flightrec` command. Each command loads the store or gRPC only once it runs. */
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
-import { addDelete, addSegments, addStats, addStreams } from './commands/streams.js';
+import { addArchive, addCompact } from './commands/archive.js';
+import { addDelete } from './commands/delete.js';
 import { addGet, addTail } from './commands/get.js';
 import { addHold } from './commands/hold.js';
 import { addBackup, addRepair, addResize, addVerify } from './commands/maintenance.js';
 import { addPolicy } from './commands/policy.js';
 import { addPut } from './commands/put.js';
+import { addRollup } from './commands/rollup.js';
 import { addServe } from './commands/serve.js';
 import { addSql } from './commands/sql.js';
+import { addSegments, addStats, addStreams } from './commands/streams.js';
 import { examples } from './declare.js';
 import { describeFailure, EXIT_FAILURE, EXIT_USAGE } from './failure.js';
 import { notify } from './output.js';
@@ -34,9 +37,10 @@ for (const add of [addServe, addPut, addGet, addTail]) add(program);
 program.commandsGroup('Inspect:');
 for (const add of [addSql, addStreams, addSegments, addStats]) add(program);
 program.commandsGroup('Choose what is kept:');
-for (const add of [addHold, addPolicy, addDelete]) add(program);
+for (const add of [addHold, addPolicy, addDelete, addRollup]) add(program);
 program.commandsGroup('Maintain:');
-for (const add of [addVerify, addRepair, addResize, addBackup]) add(program);
+for (const add of [addArchive, addCompact, addVerify, addRepair, addResize, addBackup])
+  add(program);
 program.commandsGroup('Help:').helpCommand('help [command]', "show a command's options");
 
 examples(program, [

@@ -1,12 +1,11 @@
 /** Opens what a command works on: a server, or a store's folder. */
 import type { Command } from 'commander';
 import type { Coordinator } from '../coordinator/coordinator.js';
-import { LIMIT_KEYS } from '../coordinator/limits.js';
 import type { Client } from '../flight/client.js';
 import { urlOf } from '../server/address.js';
 import { loadConfiguration } from '../server/configuration.js';
 import { DEFAULT_DATA, DEFAULT_HOST, DEFAULT_PORT } from '../server/settings.js';
-import { pick, type Settings, WRITING_KEYS } from '../server/settings.js';
+import { pick, READING_KEYS, type Settings, WRITING_KEYS } from '../server/settings.js';
 import { FlightrecError } from '../store/error.js';
 import { describeFailure, withAdvice } from './failure.js';
 import { notify } from './output.js';
@@ -28,7 +27,8 @@ export async function storeExists(data: string): Promise<boolean> {
 
 async function openFolder(target: Target, access: Access): Promise<Coordinator> {
   const { data } = target;
-  if (access !== 'create' && !(await storeExists(data))) {
+  // A reader has no store of its own.
+  if (access !== 'create' && target.role !== 'reader' && !(await storeExists(data))) {
     throw new FlightrecError(
       'NOT_FOUND',
       `There is no store in ${data}. Name its folder with --data, or a server with --url.`,
@@ -38,7 +38,7 @@ async function openFolder(target: Target, access: Access): Promise<Coordinator> 
   const onWarning = (message: string): void => notify(describeFailure(message));
   const options =
     access === 'read'
-      ? { ...pick(target, LIMIT_KEYS), readOnly: true }
+      ? { ...pick(target, READING_KEYS), readOnly: true }
       : pick(target, WRITING_KEYS);
   try {
     return await Coordinator.open(data, { ...options, onWarning });

@@ -29,6 +29,10 @@ import { openSite, processData, type Site } from './archiving/site.js';
 import { LIMIT_KEYS, type LimitOptions, type Limits, parseLimits } from './limits.js';
 import { Readers } from './readers.js';
 import type * as R from './recorder.js';
+import { type Clock, SYSTEM_CLOCK } from './rollups/clock.js';
+import { parseRollup, parseRun, parseSave } from './rollups/requests.js';
+import { Rollups } from './rollups/rollups.js';
+import { describeRollups, rollupHistory, Shelf } from './rollups/shelf.js';
 import type { ShardWriter } from './shard-writer.js';
 import { Statements } from './statements.js';
 import { parseTableWriter, parseWrite } from './table-requests.js';
@@ -65,6 +69,7 @@ export class Coordinator implements R.Recorder {
   readonly #tables: Tables | undefined;
   readonly #tasks: TaskPool;
   readonly #healthListeners = new Set<(health: T.Health) => void>();
+  #rollups: Rollups | undefined;
   #closed: Promise<void> | undefined;
   #isWatching = true;
 
@@ -100,13 +105,14 @@ export class Coordinator implements R.Recorder {
 
   /** @internal */
   static async openWith(
-    seams: Seams,
+    { clock = SYSTEM_CLOCK, ...seams }: Seams & { clock?: Clock },
     directory: string,
     options: CoordinatorOptions = {},
   ): Promise<Coordinator> {
     const coordinator = new Coordinator(directory, options, seams);
     try {
       if (coordinator.#tables) await coordinator.archiver.start(coordinator.#tables);
+      if (coordinator.#tables && !coordinator.isReader) coordinator.#startRollups(clock);
       return coordinator;
     } catch (error) {
       await coordinator.close().catch(() => undefined);
@@ -253,6 +259,26 @@ export class Coordinator implements R.Recorder {
     return countExpiring(this.#engine.view, this.statements, parsed, limits);
   }
 
+  async saveRollup(name: string, options: R.RollupOptions): Promise<R.Rollup> {
+    return this.#rollupSet().save(parseSave(name, options));
+  }
+
+  rollups(options: T.DatabaseOption = {}): Promise<R.Rollup[]> {
+    return this.#look((view) => describeRollups(view, requests.parseDatabase(options)));
+  }
+
+  async removeRollup(name: string, options: T.DatabaseOption = {}): Promise<void> {
+    return this.#rollupSet().remove(parseRollup(name, options));
+  }
+
+  async runRollup(name: string, options: R.RollupRunOptions = {}): Promise<R.RollupRun> {
+    return this.#rollupSet().run(parseRun(name, options));
+  }
+
+  rollupHistory(name: string, options: T.DatabaseOption = {}): Promise<R.RollupRun[]> {
+    return this.#look((view) => rollupHistory(view, parseRollup(name, options)));
+  }
+
   async resize(size: T.Size): Promise<number> {
     return this.#ask('resize', parseSize(size, 'size'));
   }
@@ -312,7 +338,7 @@ export class Coordinator implements R.Recorder {
 
   async #close(): Promise<void> {
     const engine = this.#engine;
-    await Promise.all([this.statements.close(), this.archiver.close()]);
+    await Promise.all([this.#rollups?.close(), this.statements.close(), this.archiver.close()]);
     const failures = [await this.#tables?.close(), await this.#writers?.close()];
     this.#readers.close();
     await this.#tasks.close();
@@ -325,6 +351,23 @@ export class Coordinator implements R.Recorder {
       this.#site.clear();
     }
     for (const failure of failures) if (failure) throw failure.reason;
+  }
+
+  #startRollups(clock: Clock): void {
+    const { statements, archiver, limits } = this;
+    const { view, warn, writing } = this.#engine;
+    this.#rollups = new Rollups({
+      ...{ view, shelf: new Shelf(writing.background), tables: this.tableSet },
+      ...{ statements, archiver, clock, queryTimeoutMs: limits.queryTimeoutMs },
+      // Called apart, so that a listener that throws cannot break off a run's bookkeeping.
+      warn: (message) => queueMicrotask(() => warn(message)),
+    });
+  }
+
+  #rollupSet(): Rollups {
+    this.#checkWritable();
+    if (this.#rollups) return this.#rollups;
+    throw readOnly();
   }
 
   #checkOpen(): void {

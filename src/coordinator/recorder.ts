@@ -18,6 +18,9 @@ import type {
   StreamInfo,
   WriterOptions,
 } from '../store/types.js';
+import type { RollupCalls } from './rollups/types.js';
+
+export type { Rollup, RollupOptions, RollupRun, RollupRunOptions } from './rollups/types.js';
 
 export interface FollowOptions extends ReadOptions {
   /** Goes on into live frames, until `limit`, `signal`, or a newest frame at or past `to`. */
@@ -192,7 +195,7 @@ export interface Stats extends StoreStats {
   archive: ArchiveStats;
 }
 
-export interface Recorder {
+export interface Recorder extends RollupCalls {
   writer(stream: string, options?: AsyncWriterOptions): Promise<AsyncWriter>;
   read(stream: string, options?: FollowOptions): AsyncGenerator<Frame, void>;
   readBatches(stream: string, options?: FollowOptions): AsyncGenerator<FrameBatch, void>;

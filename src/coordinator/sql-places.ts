@@ -31,10 +31,15 @@ export class Places {
       );
     }
     await new Promise<void>((resolve, reject) => {
-      this.#waiting.add(resolve);
-      signal.addEventListener('abort', () => {
-        if (this.#waiting.delete(resolve)) reject(signal.reason as Error);
-      });
+      const enter = (): void => {
+        signal.removeEventListener('abort', leave);
+        resolve();
+      };
+      const leave = (): void => {
+        if (this.#waiting.delete(enter)) reject(signal.reason as Error);
+      };
+      this.#waiting.add(enter);
+      signal.addEventListener('abort', leave);
       for (const listener of this.crowdListeners) listener();
     });
   }

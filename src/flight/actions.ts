@@ -1,6 +1,8 @@
 /** DoAction and ListActions. Each of flightrec's own takes one JSON object and returns one. */
 import { join } from 'node:path';
+import type { RollupOptions } from '../coordinator/rollups/types.js';
 import { FlightrecError, invalid, show } from '../store/error.js';
+import { checkBoolean } from '../store/options.js';
 import { parsePolicyChange } from '../store/requests.js';
 import type { HoldOptions, PolicyScope, Size } from '../store/types.js';
 import type { Call } from './call.js';
@@ -16,7 +18,7 @@ import {
 import { PROTOCOL_ACTIONS } from './sql/actions.js';
 
 /** The values are as the client sent them. The coordinator checks each one. */
-type Body = JsonObject & { stream: string };
+type Body = JsonObject & { stream: string; database?: string };
 
 interface Action {
   does: string;
@@ -46,14 +48,15 @@ const ACTIONS: Record<string, Action> = {
     }),
   },
   delete: {
-    does: 'Deletes the frames of a time range',
+    does: 'Deletes a time range of a stream or a table, or counts what that would delete',
     required: ['stream'],
-    optional: ['database', 'from', 'to'],
-    // A bound that is null by mistake must not widen the range.
+    optional: ['database', 'from', 'to', 'dry_run'],
+    // A value that is null by mistake must neither widen the range nor make a dry run real.
     keepsNulls: true,
-    run: async ({ stream, ...range }, { coordinator }) => ({
-      deleted: await coordinator.delete(stream, range),
-    }),
+    run: async ({ stream, dryRun, ...range }, { coordinator }) =>
+      checkBoolean(dryRun, 'dry_run')
+        ? { wouldDelete: await coordinator.previewDelete(stream, range) }
+        : { deleted: await coordinator.delete(stream, range) },
   },
   hold: {
     does: 'Keeps a time range from being recycled',
@@ -79,17 +82,67 @@ const ACTIONS: Record<string, Action> = {
     },
   },
   policy: {
-    does: 'Reads or sets the retention of a stream, a database or the store',
-    optional: ['database', 'stream', 'min_bytes', 'max_bytes', 'max_age'],
+    does:
+      'Reads or sets the retention of a stream, a table, a database or the store, or counts the ' +
+      'rows that a change would expire',
+    optional: ['database', 'stream', 'min_bytes', 'max_bytes', 'max_age', 'dry_run'],
     // Null clears a limit.
     keepsNulls: true,
-    run: ({ database, stream, ...limits }, { coordinator }) => {
+    run: async ({ database, stream, dryRun, ...limits }, { coordinator }) => {
       checkByWireName(() => parsePolicyChange(limits));
-      return coordinator.policy({ database, stream } as PolicyScope, limits);
+      const scope = { database, stream } as PolicyScope;
+      return checkBoolean(dryRun, 'dry_run')
+        ? { wouldExpire: await coordinator.previewPolicy(scope, limits) }
+        : coordinator.policy(scope, limits);
+    },
+  },
+  archive: {
+    does: "Moves tables' rows from the ring to the archive, and returns when they are there",
+    optional: ['database', 'table'],
+    run: (scope, { coordinator }) => coordinator.archive(scope),
+  },
+  compact: {
+    does: "Merges the archive's small files, and returns when that is done",
+    optional: ['database', 'table'],
+    run: (scope, { coordinator }) => coordinator.compact(scope),
+  },
+  save_rollup: {
+    does: 'Adds or changes a rollup, which fills a table from a query, window by window',
+    required: ['name', 'query', 'target', 'every'],
+    optional: ['database', 'lag', 'start', 'adopt'],
+    run: ({ name, ...options }, { coordinator }) =>
+      coordinator.saveRollup(name as string, options as unknown as RollupOptions),
+  },
+  rollups: {
+    does: 'Lists rollups, and how far each has come',
+    optional: ['database'],
+    run: async (scope, { coordinator }) => ({ rollups: await coordinator.rollups(scope) }),
+  },
+  run_rollup: {
+    does: 'Runs a rollup now, and returns when its rows are durable',
+    required: ['name'],
+    optional: ['database', 'from', 'to'],
+    run: ({ name, ...range }, { coordinator }) => coordinator.runRollup(name as string, range),
+  },
+  rollup_history: {
+    does: "Lists a rollup's last runs",
+    required: ['name'],
+    optional: ['database'],
+    run: async ({ name, ...scope }, { coordinator }) => ({
+      runs: await coordinator.rollupHistory(name as string, scope),
+    }),
+  },
+  remove_rollup: {
+    does: 'Removes a rollup, and keeps its target',
+    required: ['name'],
+    optional: ['database'],
+    run: async ({ name, ...scope }, { coordinator }) => {
+      await coordinator.removeRollup(name as string, scope);
+      return {};
     },
   },
   stats: {
-    does: 'Reports health, space, rates, shards and how far back each stream and table reaches',
+    does: 'Reports health, space, rates, shards, the archive and how far back each stream and table reaches',
     run: (_, { coordinator }) => coordinator.stats(),
   },
   resize: {
@@ -98,7 +151,7 @@ const ACTIONS: Record<string, Action> = {
     run: async ({ size }, { coordinator }) => ({ size: await coordinator.resize(size as Size) }),
   },
   verify: {
-    does: 'Checks every stored frame, and reports damage',
+    does: 'Checks every stored frame and archived file, and reports damage',
     run: (_, { coordinator }) => coordinator.verify(),
   },
   backup: {

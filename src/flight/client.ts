@@ -4,9 +4,13 @@
  * Arguments are checked before they become JSON, in which NaN would turn into "no bound". gRPC and
  * Arrow load at the first call, so that importing the library for its `Store` costs neither.
  */
+import { parseArchiveScope } from '../coordinator/archiving/requests.js';
 import type {
+  ArchiveResult,
   AsyncWriter,
   AsyncWriterOptions,
+  CompactResult,
+  Expiry,
   FollowOptions,
   Recorder,
   SqlOptions,
@@ -15,9 +19,17 @@ import type {
   TableData,
   TableInfo,
   TableOptions,
+  TableScope,
   TableWriter,
   TableWriterOptions,
 } from '../coordinator/recorder.js';
+import { parseRollup, parseRun, parseSave } from '../coordinator/rollups/requests.js';
+import type {
+  Rollup,
+  RollupOptions,
+  RollupRun,
+  RollupRunOptions,
+} from '../coordinator/rollups/types.js';
 import { parseSql, resultOf } from '../coordinator/sql-result.js';
 import { parseTableWriter, parseWrite } from '../coordinator/table-requests.js';
 import { FlightrecError, invalid, show } from '../store/error.js';
@@ -46,7 +58,7 @@ import { formatDuration, parseSize } from '../store/units.js';
 import type { Connection } from './connection.js';
 
 export interface ClientOptions {
-  /** Stands in wherever a call names no database, also in `streams`, `holds` and `policy`. */
+  /** Stands in wherever a call names no database, also in those that would cover them all. */
   database?: string;
 }
 
@@ -74,6 +86,11 @@ function rangeBody({ stream, from, to }: requests.RangeRequest): object {
 
 function scopeBody({ database, name }: StreamName): object {
   return { database: database || undefined, stream: name || undefined };
+}
+
+function tableScopeBody(scope: TableScope): object {
+  const { database, name } = parseArchiveScope(scope);
+  return { database: database || undefined, table: name || undefined };
 }
 
 export class Client implements Recorder {
@@ -153,6 +170,14 @@ export class Client implements Recorder {
     return (await this.#action<{ deleted: number }>('delete', body)).deleted;
   }
 
+  async previewDelete(stream: string, options: RangeOptions): Promise<number> {
+    const body = {
+      ...rangeBody(requests.parseDelete(stream, this.#scoped(options))),
+      dryRun: true,
+    };
+    return (await this.#action<{ wouldDelete: number }>('delete', body)).wouldDelete;
+  }
+
   async hold(stream: string, options: HoldOptions): Promise<Hold> {
     const request = requests.parseHold(stream, this.#scoped(options));
     // A duration stays one, so that it runs by the server's clock. On the wire a number is a time.
@@ -174,6 +199,43 @@ export class Client implements Recorder {
   async policy(scope: PolicyScope = {}, change: PolicyChange = {}): Promise<Policy> {
     const body = scopeBody(requests.parseScope(this.#scoped(scope)));
     return this.#action('policy', { ...body, ...requests.parsePolicyChange(change) });
+  }
+
+  async previewPolicy(scope: PolicyScope = {}, change: PolicyChange = {}): Promise<Expiry[]> {
+    const where = scopeBody(requests.parseScope(this.#scoped(scope)));
+    const body = { ...where, ...requests.parsePolicyChange(change), dryRun: true };
+    return (await this.#action<{ wouldExpire: Expiry[] }>('policy', body)).wouldExpire;
+  }
+
+  async archive(scope: TableScope = {}): Promise<ArchiveResult> {
+    return this.#action('archive', tableScopeBody(this.#scoped(scope)));
+  }
+
+  async compact(scope: TableScope = {}): Promise<CompactResult> {
+    return this.#action('compact', tableScopeBody(this.#scoped(scope)));
+  }
+
+  async saveRollup(name: string, options: RollupOptions): Promise<Rollup> {
+    const { everyMs, lagMs, adopts, ...body } = parseSave(name, this.#scoped(options));
+    return this.#action('save_rollup', { ...body, every: everyMs, lag: lagMs, adopt: adopts });
+  }
+
+  async rollups(options: DatabaseOption = {}): Promise<Rollup[]> {
+    const body = { database: requests.parseDatabase(this.#scoped(options)) };
+    return (await this.#action<{ rollups: Rollup[] }>('rollups', body)).rollups;
+  }
+
+  async removeRollup(name: string, options: DatabaseOption = {}): Promise<void> {
+    await this.#action('remove_rollup', parseRollup(name, this.#scoped(options)));
+  }
+
+  async runRollup(name: string, options: RollupRunOptions = {}): Promise<RollupRun> {
+    return this.#action('run_rollup', parseRun(name, this.#scoped(options)));
+  }
+
+  async rollupHistory(name: string, options: DatabaseOption = {}): Promise<RollupRun[]> {
+    const body = parseRollup(name, this.#scoped(options));
+    return (await this.#action<{ runs: RollupRun[] }>('rollup_history', body)).runs;
   }
 
   async resize(size: Size): Promise<number> {

@@ -15,12 +15,12 @@ export function streamOf(descriptor: FlightDescriptor | undefined, database?: st
 }
 
 /** The table that a read means by a name. Undefined if it means a frame stream. */
-export function tableNamed(
+export async function tableNamed(
   { kind }: AnyCall,
   name: StreamName,
   coordinator: Coordinator,
-): TableDefinition | undefined {
-  const table = kind === 'stream' ? undefined : coordinator.findTable(name);
+): Promise<TableDefinition | undefined> {
+  const table = kind === 'stream' ? undefined : await coordinator.archiver.tableNamed(name);
   if (table || kind !== 'table') return table;
   throw new FlightrecError('NOT_FOUND', `There is no table ${describeStream(name)}.`);
 }

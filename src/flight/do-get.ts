@@ -109,7 +109,7 @@ export async function doGet(call: Call<'DoGet'>, context: Context): Promise<void
     statement = { ...ticket.query, database };
   } else {
     const { read, options } = ticket;
-    const table = tableNamed(call, read.stream, coordinator);
+    const table = await tableNamed(call, read.stream, coordinator);
     if (!table) return sendFrames(call, coordinator, read.stream.name, options);
     statement = tableTicketStatement(table, read);
   }

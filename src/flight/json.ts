@@ -11,7 +11,11 @@ import { formatDuration, formatSize, MiB, parseDuration } from '../store/units.j
 export type JsonObject = Record<string, unknown>;
 
 const MAX_REQUEST_BYTES = 1 * MiB;
-const TIME_KEYS = new Set(['from', 'to', 'expires', 'minTime', 'maxTime']);
+const TIME_KEYS = new Set([
+  ...['from', 'to', 'expires', 'minTime', 'maxTime'],
+  ...['start', 'settled', 'filled', 'startedAt'],
+]);
+const DURATION_KEYS = new Set(['maxAge', 'every', 'lag']);
 
 export function isJsonObject(value: unknown): value is JsonObject {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
@@ -28,7 +32,7 @@ function camelCase(key: string): string {
 function toWire(value: unknown, key = ''): unknown {
   if (key === 'metadata') return value;
   if (typeof value === 'bigint') return formatTime(value);
-  if (key === 'maxAge' && typeof value === 'number') return formatDuration(value);
+  if (DURATION_KEYS.has(key) && typeof value === 'number') return formatDuration(value);
   if (Array.isArray(value)) return value.map((element) => toWire(element));
   if (!isJsonObject(value)) return value;
   const entries = Object.entries(value);
@@ -38,7 +42,8 @@ function toWire(value: unknown, key = ''): unknown {
 function fromWire(value: unknown, key = ''): unknown {
   if (key === 'metadata') return value;
   if (typeof value === 'string' && TIME_KEYS.has(key)) return parseTime(value, key);
-  if (key === 'maxAge' && value !== null && value !== 'never') return parseDuration(value, key);
+  if (DURATION_KEYS.has(key) && value !== null && value !== 'never')
+    return parseDuration(value, key);
   if (Array.isArray(value)) return value.map((element) => fromWire(element));
   if (!isJsonObject(value)) return value;
   const entries = Object.entries(value).map(([key, field]) => [camelCase(key), field] as const);

@@ -45,10 +45,12 @@ async function pathInfo(
 ): Promise<FlightInfo> {
   const path = streamOf(descriptor, call.database);
   const { database, name } = path;
-  const table = tableNamed(call, path, coordinator);
-  if (!table) return streamInfo(await coordinator.stream(name, { database }));
+  const isTable = (await tableNamed(call, path, coordinator)) !== undefined;
+  if (!isTable) return streamInfo(await coordinator.stream(name, { database }));
   const info = (await coordinator.tables({ database })).find((each) => each.name === name);
-  if (info) return tableInfo(info, table);
+  // The listing may have brought in columns that another server added.
+  const table = coordinator.findTable(path);
+  if (info && table) return tableInfo(info, table);
   throw new FlightrecError('NOT_FOUND', `The table ${describeStream(path)} has been dropped.`);
 }
 

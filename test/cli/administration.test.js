@@ -71,7 +71,7 @@ inBothPlaces('a policy is set, inherited and lifted', fiveFrames, async (t, shel
     effective: { min_bytes: 131072, max_bytes: 1048576, max_age: 'never' },
   });
   await shell.ok(at('policy door --max-age inherit'));
-  t.regex(await shell.ok(at('policy door')), /^Limits on the stream "door".*max-age +- +30d\n$/s);
+  t.regex(await shell.ok(at('policy door')), /^Limits on "door".*max-age +- +30d\n$/s);
 });
 
 inBothPlaces('resize grows the ring, and never shrinks it', fiveFrames, async (t, shell, at) => {

@@ -16,8 +16,8 @@ test('every command has examples in its help, and all its flags in the manual', 
   const manual = read('docs/cli.md');
   const listed = (await shell.ok('--help')).split('Record and replay:')[1].split('Help:')[0];
   const commands = listed.match(/(?<=^ {2})[a-z]+/gm);
-  t.is(commands.length, 15);
-  for (const command of [...commands, 'hold add']) {
+  t.is(commands.length, 18);
+  for (const command of [...commands, 'hold add', 'rollup save', 'rollup run']) {
     const help = await shell.ok(`${command} --help`);
     t.regex(help, new RegExp(`Examples:\n.*flightrec ${command}`, 's'));
     t.true(manual.includes(`flightrec ${command}`), command);

@@ -56,10 +56,11 @@ test('every listed action exists, and refuses a key that it does not know', asyn
   const { raw } = await startServer(t);
   const { responses } = await raw.call('ListActions', {});
   const own = responses.filter(({ type }) => /^[a-z]/.test(type));
-  t.deepEqual(
-    own.map(({ type }) => type).sort(),
-    'backup delete hold holds policy release resize segments stats verify'.split(' '),
-  );
+  t.deepEqual(own.map(({ type }) => type).sort(), [
+    ...['archive', 'backup', 'compact', 'delete', 'hold', 'holds', 'policy', 'release'],
+    ...['remove_rollup', 'resize', 'rollup_history', 'rollups', 'run_rollup', 'save_rollup'],
+    ...['segments', 'stats', 'verify'],
+  ]);
   t.true(responses.some(({ type }) => type === 'CreatePreparedStatement'));
   for (const { type, description } of responses) {
     t.regex(description, /^[A-Z].+\.$/);

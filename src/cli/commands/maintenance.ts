@@ -1,9 +1,10 @@
 /** The commands that work on a store as a whole. */
 import type { Command } from 'commander';
+import { LOCATION_KEYS, pick } from '../../server/settings.js';
 import { FlightrecError } from '../../store/error.js';
-import type { Report } from '../../store/types.js';
+import type { BackupResult, Damage, Report } from '../../store/types.js';
 import { formatSize, parseSize } from '../../store/units.js';
-import { examples, type JsonFlag, jsonFlag, targetFlags } from '../declare.js';
+import { archiveFlags, examples, type JsonFlag, jsonFlag, targetFlags } from '../declare.js';
 import { plural, printJson } from '../listing.js';
 import { print, withProgress } from '../output.js';
 import { targetOf, withRecorder } from '../target.js';
@@ -18,13 +19,29 @@ async function printReport(report: Report, summary: string, { json }: JsonFlag):
   return print(summary);
 }
 
+/** `repair` mends the ring and the catalog, and can do nothing for the archive. */
+function adviceOn(damage: Damage[]): string {
+  const inArchive = damage.filter(({ part }) => part === 'archive').length;
+  return [
+    inArchive < damage.length && 'Stop its writer, if it has one, and run `flightrec repair`.',
+    inArchive > 0 && "Put the archive's damaged files back from a backup.",
+  ]
+    .filter(Boolean)
+    .join(' ');
+}
+
+function describeArchiveCopy({ url, copied, files, bytes }: BackupResult['archive']): string[] {
+  if (!copied) return [`The archive is not copied. The backup refers to ${url}.`];
+  return files > 0 ? [`Its archive has ${plural(files, 'file')}, ${formatSize(bytes)}.`] : [];
+}
+
 export function addVerify(program: Command): void {
   const command = program
     .command('verify')
     .summary('check every checksum, and report damage')
     .description(
-      'Check every block and frame against its checksum, and list what is damaged. It changes ' +
-        'nothing, works beside a running server, and exits 1 if it finds damage.',
+      'Check every block, frame and archived file against its checksum, and list what is ' +
+        'damaged. It changes nothing, works beside a running server, and exits 1 if it finds damage.',
     )
     .action(async (flags: JsonFlag) => {
       const target = await targetOf(command);
@@ -33,8 +50,9 @@ export function addVerify(program: Command): void {
           return withRecorder(target, 'read', (recorder) => recorder.verify());
         }
         // This needs no open store, so it can describe one that is too damaged to open.
-        const { Store } = await import('../../store/store.js');
-        return Store.verify(target.data, { onProgress });
+        const { Coordinator } = await import('../../coordinator/coordinator.js');
+        const archive = pick(target, [...LOCATION_KEYS, 'role']);
+        return Coordinator.verify(target.data, { ...archive, onProgress });
       });
       const faults = report.damage.length;
       await printReport(
@@ -45,13 +63,13 @@ export function addVerify(program: Command): void {
       if (faults > 0) {
         throw new FlightrecError(
           'DATA_LOSS',
-          `The store is damaged in ${plural(faults, 'place')}. Stop its writer, if it has one, ` +
-            'and run `flightrec repair`.',
+          `The store is damaged in ${plural(faults, 'place')}. ${adviceOn(report.damage)}`,
         );
       }
     });
   jsonFlag(command);
   targetFlags(command, ['data', 'url']);
+  archiveFlags(command);
   examples(command, ['flightrec verify --data /var/lib/flightrec']);
 }
 
@@ -106,7 +124,10 @@ export function addBackup(program: Command): void {
   const command = program
     .command('backup')
     .summary('copy a store, also while it is being written')
-    .description('Make a consistent copy of a store. The copy is a store: open it with --data.')
+    .description(
+      'Make a consistent copy of a store, with its archive unless that is in S3. The copy is a ' +
+        'store: open it with --data.',
+    )
     .argument('<destination>', "a new folder; with --url, a name under the server's --backup-dir")
     .action(async (destination: string, { json }: JsonFlag) => {
       const target = await targetOf(command);
@@ -114,7 +135,11 @@ export function addBackup(program: Command): void {
         withRecorder(target, 'read', (recorder) => recorder.backup(destination, { onProgress })),
       );
       const where = `${backup.path}${target.url === undefined ? '' : ' on the server'}`;
-      await (json ? printJson(backup) : print(`Copied ${contentsOf(backup)} to ${where}.`));
+      if (json) return printJson(backup);
+      return print(
+        `Copied ${contentsOf(backup)} to ${where}.`,
+        ...describeArchiveCopy(backup.archive),
+      );
     });
   jsonFlag(command);
   targetFlags(command, ['data', 'url']);

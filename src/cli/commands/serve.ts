@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
+import { ARCHIVE_KEYS } from '../../coordinator/archiving/options.js';
 import { loadConfiguration } from '../../server/configuration.js';
 import { DEFAULT_DATA, pick, SERVING_KEYS, WRITING_KEYS } from '../../server/settings.js';
 import { configFlag, examples, settingFlags } from '../declare.js';
@@ -34,8 +35,9 @@ async function run(command: Command): Promise<void> {
       log.error({ call, code, stack: cause instanceof Error ? cause.stack : undefined }, message),
   });
   try {
-    const data = resolve(settings.data ?? DEFAULT_DATA);
-    log.info({ url: server.url, data, config: file }, 'listening');
+    const { archive, role } = settings;
+    const data = role === 'reader' ? undefined : resolve(settings.data ?? DEFAULT_DATA);
+    log.info({ url: server.url, data, archive, role, config: file }, 'listening');
     await print(`flightrec listening on ${server.url}`);
     if (!interruption.aborted) await once(interruption, 'abort');
     log.info({ signal: interruption.reason as string }, 'stopping');
@@ -56,12 +58,16 @@ export function addServe(program: Command): void {
         'key block_size. Flags outrank variables, which outrank the file.',
     )
     .action(() => run(command));
-  settingFlags(command, 'Store:', ['data', ...WRITING_KEYS]);
+  const storeKeys = WRITING_KEYS.filter((key) => !ARCHIVE_KEYS.some((other) => other === key));
+  settingFlags(command, 'Store:', ['data', ...storeKeys]);
+  settingFlags(command, 'Archive:', ARCHIVE_KEYS);
   settingFlags(command, 'Server:', [...SERVING_KEYS.filter((key) => key !== 'data'), 'logLevel']);
   configFlag(command, 'Options:');
   examples(command, [
     'flightrec serve',
     'flightrec serve --data /var/lib/flightrec --size 100GiB --block-size 8MiB',
+    'flightrec serve --archive s3://bucket/plant',
+    'flightrec serve --archive s3://bucket/plant --role reader --port 8816',
     'flightrec serve --config /etc/flightrec.toml',
   ]);
 }

@@ -1,6 +1,6 @@
 /** `flightrec sql`. */
 import { type Command, Option } from 'commander';
-import { examples, settingFlags, targetFlags } from '../declare.js';
+import { archiveFlags, examples, settingFlags, targetFlags } from '../declare.js';
 import type { SqlFlags } from '../sql/run.js';
 import { targetOf } from '../target.js';
 
@@ -38,9 +38,11 @@ export function addSql(program: Command): void {
     'queryTimeout',
     'queryMemory',
   ]);
+  archiveFlags(command);
   examples(command, [
     'flightrec sql "SELECT count(*), sum(size) FROM door"',
     'flightrec sql "FROM cpu" --format csv --url grpc://127.0.0.1:8815 > cpu.csv',
     'flightrec sql < tables.sql',
+    'flightrec sql "SELECT count(*) FROM cpu" --role reader --archive s3://bucket/plant',
   ]);
 }

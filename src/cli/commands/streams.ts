@@ -1,12 +1,11 @@
-/** The commands that describe what is stored, and `delete`. */
-import { type Command, Option } from 'commander';
-import type { Stats, TableInfo } from '../../coordinator/recorder.js';
-import { invalid } from '../../store/error.js';
-import { MIN_TIME } from '../../store/time.js';
+/** The commands that describe what is stored. */
+import type { Command } from 'commander';
+import type { ArchiveStats, Stats, TableInfo } from '../../coordinator/recorder.js';
 import type { StreamInfo } from '../../store/types.js';
 import { formatSize } from '../../store/units.js';
-import { examples, jsonFlag, rangeFlags, targetFlags } from '../declare.js';
+import { archiveFlags, examples, jsonFlag, rangeFlags, targetFlags } from '../declare.js';
 import type { JsonFlag, RangeFlags } from '../declare.js';
+import { describeFailure } from '../failure.js';
 import { describeGap, plural, printJson, printTable, timeCell } from '../listing.js';
 import { print } from '../output.js';
 import { targetOf, withRecorder } from '../target.js';
@@ -31,7 +30,9 @@ async function printTables(tables: TableInfo[]): Promise<void> {
     { title: 'TABLE', cell: (table) => table.name },
     { title: 'COLUMNS', cell: (table) => table.columns.length, right: true },
     { title: 'ROWS', cell: (table) => table.rows, right: true },
-    { title: 'SIZE', cell: (table) => formatSize(table.bytes), right: true },
+    { title: 'IN RING', cell: (table) => formatSize(table.bytes), right: true },
+    { title: 'ARCHIVED', cell: (table) => formatSize(table.archived.bytes), right: true },
+    { title: 'FILES', cell: (table) => table.archived.files, right: true },
     { title: 'EARLIEST', cell: (table) => timeCell(table.minTime) },
     { title: 'LATEST', cell: (table) => timeCell(table.maxTime) },
   ]);
@@ -56,6 +57,7 @@ export function addStreams(program: Command): void {
     });
   jsonFlag(command);
   targetFlags(command);
+  archiveFlags(command);
   examples(command, ['flightrec streams', 'flightrec streams --url grpc://127.0.0.1:8815 --json']);
 }
 
@@ -99,6 +101,16 @@ function describeStore({ health, size, blocks, blockSize, usedBlocks }: Stats): 
   ];
 }
 
+function describeArchive(archive: ArchiveStats): string[] {
+  const { url, error, rows, bytes, files, pendingRows, pendingBytes, lagMs } = archive;
+  const waited = pendingRows > 0 ? `, for up to ${Math.round(lagMs / 1000)}s` : '';
+  return [
+    `Archive:  ${url}${error === undefined ? '' : `, failing: ${describeFailure(error)}`}`,
+    `Archived: ${plural(rows, 'row')}, ${formatSize(bytes)} in ${plural(files, 'file')}`,
+    `Waiting:  ${plural(pendingRows, 'row')}, ${formatSize(pendingBytes)}${waited}`,
+  ];
+}
+
 function describeActivity(stats: Stats): string[] {
   const sum = (field: 'queuedBytes' | 'restarts'): number =>
     stats.shards.reduce((total, shard) => total + shard[field], 0);
@@ -116,10 +128,10 @@ function describeActivity(stats: Stats): string[] {
 export function addStats(program: Command): void {
   const command = program
     .command('stats')
-    .summary('show health, space and rates')
+    .summary('show health, space, the archive and rates')
     .description(
-      "Show the store's health and space, and how far back each stream and table reaches. With --url, " +
-        "also the server's rates, writers, readers and shards.",
+      "Show the store's health and space, its archive, and how far back each stream and table " +
+        "reaches. With --url, also the server's rates, writers, readers and shards.",
     )
     .action(async ({ json }: JsonFlag) => {
       const target = await targetOf(command);
@@ -127,38 +139,12 @@ export function addStats(program: Command): void {
       if (json) return printJson(stats);
       // In a folder, the counters would be those of this short-lived reader.
       const activity = target.url === undefined ? [] : describeActivity(stats);
-      await print(...describeStore(stats), ...activity, '');
+      await print(...describeStore(stats), ...describeArchive(stats.archive), ...activity, '');
       await printStreams(stats.streams);
       return printTables(stats.tables);
     });
   jsonFlag(command);
   targetFlags(command, ['data', 'url']);
+  archiveFlags(command);
   examples(command, ['flightrec stats --url grpc://127.0.0.1:8815']);
-}
-
-export function addDelete(program: Command): void {
-  const command = program
-    .command('delete')
-    .summary('erase a time range of a stream')
-    .description('Erase the frames with from <= time < to. This cannot be undone.')
-    .argument('<stream>')
-    .action(async (stream: string, flags: RangeFlags & JsonFlag & { all?: boolean }) => {
-      const { from, to } = flags;
-      if (from === undefined && to === undefined && !flags.all) {
-        throw invalid('Say what to delete: --from, --to, or --all.');
-      }
-      const target = await targetOf(command);
-      const deleted = await withRecorder(target, 'write', (recorder) =>
-        recorder.delete(stream, { database: target.database, from: from ?? MIN_TIME, to }),
-      );
-      await (flags.json ? printJson({ deleted }) : print(`Deleted ${plural(deleted, 'frame')}.`));
-    });
-  rangeFlags(command);
-  command.addOption(new Option('--all', 'every frame of the stream').conflicts(['from', 'to']));
-  jsonFlag(command);
-  targetFlags(command);
-  examples(command, [
-    'flightrec delete door --to -30d',
-    'flightrec delete door --from 2026-01-01T12:00:00Z --to 2026-01-01T12:05:00Z',
-  ]);
 }

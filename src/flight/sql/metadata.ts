@@ -20,6 +20,13 @@ export interface MetadataSource extends InfoSource {
 }
 
 const TABLE_TYPE = 'BASE TABLE';
+/** The commands whose answers depend on the tables that other servers have put in a shared archive. */
+const LISTINGS: readonly MetadataCommand['name'][] = [
+  'CommandGetCatalogs',
+  'CommandGetDbSchemas',
+  'CommandGetTables',
+  'CommandGetPrimaryKeys',
+];
 
 function byText(a: string, b: string): number {
   return a < b ? -1 : Number(a > b);
@@ -119,5 +126,6 @@ export async function metadataMessages(
   source: MetadataSource,
 ): Promise<Iterable<FlightData>> {
   const [schema, rowsOf] = plan(command);
+  if (LISTINGS.includes(command.name)) await source.coordinator.archiver.syncCatalog();
   return messagesOf(schema, await rowsOf(source));
 }

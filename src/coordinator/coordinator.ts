@@ -196,8 +196,8 @@ export class Coordinator implements R.Recorder {
     return writeTable(this.tableSet, parseWrite(table, options), data);
   }
 
-  tableWriter(table: string, options: R.TableWriterOptions = {}): Promise<R.TableWriter> {
-    return attempt(() => openTableWriter(this.tableSet, parseTableWriter(table, options)));
+  async tableWriter(table: string, options: R.TableWriterOptions = {}): Promise<R.TableWriter> {
+    return openTableWriter(this.tableSet, parseTableWriter(table, options));
   }
 
   async tables(options: T.DatabaseOption = {}): Promise<R.TableInfo[]> {
@@ -286,7 +286,7 @@ export class Coordinator implements R.Recorder {
   async verify(options: T.ProgressOption = {}): Promise<T.Report> {
     this.#checkOpen();
     const report = (await this.#tasks.run({ kind: 'verify' }, options)) as T.Report;
-    return { ...report, damage: [...report.damage, ...(await this.archiver.verify(report))] };
+    return this.archiver.verify(report);
   }
 
   /** Copies the store, as it is now, into a new or empty directory. */

@@ -46,7 +46,9 @@ export interface TableArchive extends Relief {
   drop(table: TableDefinition, dropping: Dropping): Promise<void>;
   /** Removes the files that a drop has left, unless a query may be reading them. */
   settle(name: StreamName): Promise<void>;
-  /** Takes the tables that other servers have archived into the catalog. */
+  /** Whether the archive may have tables that the catalog lacks. */
+  readonly mayHaveOthers: boolean;
+  /** Takes those into the catalog. */
   syncCatalog(): Promise<void>;
 }
 

@@ -5,7 +5,6 @@ import type { StoreView } from '../store/read/store-view.js';
 import { StoredTable } from '../table/stored-table.js';
 import { Totals, totalsFrom } from '../table/totals.js';
 import type { TableDefinition } from '../table/types.js';
-import { writtenMs } from './archiving/backlog.js';
 import type { TableInfo } from './recorder.js';
 
 /** Rows behind a damaged entry are left out, so that damage cannot stop a listing. */
@@ -42,10 +41,4 @@ export function describeTable(
     maxTime: hasTimes ? totals.maxTime : null,
     archived: { rows, bytes, files },
   };
-}
-
-/** How long the oldest unarchived row has waited at least, by the blocks alone. */
-export function waitedMs(view: StoreView, table: TableDefinition, archivedSeq: number): number {
-  const blocks = new StoredTable(view, table).blocks();
-  return Math.max(Date.now() - (writtenMs(view.refresh(), blocks, archivedSeq) ?? Infinity), 0);
 }

@@ -47,6 +47,7 @@ export class TableSpace {
   #endPause: (() => void) | undefined;
   /** When a claim was first refused since the last grant, by `performance.now()`. */
   #refusedMs: number | undefined;
+  #obstacle: string | undefined;
   #hasWarned = false;
   #isClosed = false;
 
@@ -56,6 +57,11 @@ export class TableSpace {
     /** Hears when a wait is not about to end, and not again until a block has been granted to all. */
     private readonly warn: (message: string) => void,
   ) {}
+
+  /** Why tables are waiting, if they are. */
+  get obstacle(): string | undefined {
+    return this.#line.size > 0 ? this.#obstacle : undefined;
+  }
 
   /** How many tables are waiting for a block that the archive could make room for. */
   get waiting(): number {
@@ -133,7 +139,7 @@ export class TableSpace {
     if (obstacle === undefined) {
       this.#leave(claim)?.resolve(true);
       this.#refusedMs = undefined;
-      if (this.#line.size === 0) this.#hasWarned = false;
+      if (this.#line.size === 0) [this.#obstacle, this.#hasWarned] = [undefined, false];
     } else if (this.#isAskedWithdrawn) this.#leave(claim)?.resolve(false);
     else if (this.#isClosed) {
       const message = `The store was closed while rows waited for space. ${obstacle}`;
@@ -144,6 +150,7 @@ export class TableSpace {
         place.isWaiting = true;
         place.claim.onWait();
       }
+      this.#obstacle = obstacle;
       this.relief.noteShortage();
       this.#warnOf(obstacle);
     }

@@ -43,17 +43,22 @@ class LocalTableWriter implements TableWriter {
   }
 }
 
-export function openTableWriter(tables: Tables, { table, ...opening }: TableRequest): TableWriter {
-  return new LocalTableWriter(tables.openSender(table, opening));
+export async function openTableWriter(
+  tables: Tables,
+  { table, ...opening }: TableRequest,
+): Promise<TableWriter> {
+  return new LocalTableWriter(await tables.sender(table, opening));
 }
 
 /** Resolves to the number of rows once they are durable. */
 export async function writeTable(
   tables: Tables,
-  request: TableRequest,
+  { table, ...opening }: TableRequest,
   data: TableData,
 ): Promise<number> {
-  const writer = openTableWriter(tables, request);
+  // Otherwise nothing is awaited first, so the rows are in line before a `close` that follows.
+  if (tables.mayBeElsewhere(table)) await tables.lookFor();
+  const writer = new LocalTableWriter(tables.openSender(table, opening));
   const outcomes = await Promise.allSettled([writer.append(data), writer.close()]);
   for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
   return writer.durable;

@@ -47,14 +47,27 @@ export class Tables {
     return count;
   }
 
-  sender(name: StreamName, opening: SenderOpening = {}): Promise<TableSender> {
-    return new Promise((resolve) => resolve(this.openSender(name, opening)));
+  async sender(name: StreamName, opening: SenderOpening = {}): Promise<TableSender> {
+    if (this.mayBeElsewhere(name)) await this.lookFor();
+    return this.openSender(name, opening);
   }
 
   /** As `sender`, at once. It costs no more than a look at the catalog. */
   openSender(name: StreamName, opening: SenderOpening): TableSender {
     const key = checkKey(opening.key);
     return this.#use(name, (open) => new TableSender(open, { ...opening, key }));
+  }
+
+  /** Whether another server may have made this table, with a key and types that bind this one too. */
+  mayBeElsewhere({ name, database }: StreamName): boolean {
+    this.#checkOpen();
+    const { archive, view } = this.#host;
+    return archive.mayHaveOthers && !findTable(view, checkTableName(name, database));
+  }
+
+  /** Takes such tables into the catalog, if the archive can be reached. */
+  lookFor(): Promise<void> {
+    return this.#host.archive.syncCatalog();
   }
 
   /** Throws what an append of this batch would be refused with. */
@@ -68,7 +81,7 @@ export class Tables {
     shape: ShapeRequest,
     ifPresent: 'fail' | 'keep' | 'replace',
   ): Promise<boolean> {
-    await this.#lookFor(name);
+    if (this.mayBeElsewhere(name)) await this.lookFor();
     return this.#inTurn(name, async (open) => {
       if (open.table && ifPresent === 'keep') return false;
       if (open.table && ifPresent === 'fail') throw existingTable(name);
@@ -79,7 +92,7 @@ export class Tables {
 
   /** False if there is no such table. Otherwise it resolves once the table's blocks are erased. */
   async drop(name: StreamName): Promise<boolean> {
-    await this.#lookFor(name);
+    if (this.mayBeElsewhere(name)) await this.lookFor();
     return this.dropLocal(name);
   }
 
@@ -158,13 +171,6 @@ export class Tables {
     await background.ask('dropDatabase', database);
     this.space.wake();
     return true;
-  }
-
-  /** Another server may have made the table. */
-  async #lookFor({ name, database }: StreamName): Promise<void> {
-    this.#checkOpen();
-    const { archive, view } = this.#host;
-    if (!findTable(view, checkTableName(name, database))) await archive.syncCatalog();
   }
 
   #checkOpen(): void {

@@ -16,6 +16,8 @@ export interface Seams {
   disk?: Disk;
   /** The URL of a module that exports the `disk` of the background threads. */
   diskModule?: string;
+  /** Keeps a coordinator from archiving anything that it was not asked to. */
+  holdsRows?: boolean;
   /** Runs the keeper and the flusher some other way than on threads. */
   background?: (writable: Writable, warn: (message: string) => void) => Background;
 }

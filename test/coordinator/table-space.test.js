@@ -33,7 +33,7 @@ function untilWaiting(coordinator) {
 }
 
 test.serial('beyond their share senders wait, and a camera on their shard goes on', async (t) => {
-  const { coordinator, directory, warnings } = await openCoordinator(t, RING);
+  const { coordinator, directory } = await openCoordinator(t, RING);
   const rows = blocksOfRows(11.5);
   const writer = await coordinator.tableWriter('cpu');
   const appended = watch(writer.append(rows));
@@ -47,8 +47,7 @@ test.serial('beyond their share senders wait, and a camera on their shard goes o
   t.false(appended.isSettled);
   t.is(await tableBlocks(coordinator), 8);
   assert.deepEqual(storedRows(directory, 'cpu'), rows.slice(0, writer.written));
-  t.is(warnings.length, 1);
-  t.regex(warnings[0], /waiting for space. Tables hold 512KiB in 8 blocks.*maxTableShare of 0.5/);
+  t.regex(coordinator.tableSet.space.obstacle, /hold 512KiB in 8 blocks.*maxTableShare of 0.5/);
 
   await coordinator.resize(33 * BLOCK);
   await appended;
@@ -56,7 +55,7 @@ test.serial('beyond their share senders wait, and a camera on their shard goes o
 });
 
 test.serial('waiters are served in order, and end on an abort, a drop or a close', async (t) => {
-  const { coordinator, directory, warnings } = await openCoordinator(t, RING);
+  const { coordinator, directory } = await openCoordinator(t, RING);
   const { tableSet } = coordinator;
   await coordinator.write('small', readings(0, 1));
   await coordinator.write('large', blocksOfRows(6.5));
@@ -90,7 +89,6 @@ test.serial('waiters are served in order, and end on an abort, a drop or a close
     message: /closed while rows waited/,
   });
   t.deepEqual(storedRows(directory, 'first'), readings(0, 1));
-  t.is(warnings.length, 1);
 });
 
 test.serial('tables, holds and cameras together leave every camera a block', async (t) => {

@@ -49,7 +49,10 @@ class Run {
 
   async open() {
     const options = { size: (2 * SHARE + 1) * BLOCK, blockSize: BLOCK, maxShards: 1 };
-    this.coordinator = await Coordinator.open(this.directory, { ...options, onWarning() {} });
+    this.coordinator = await Coordinator.openWith({ holdsRows: true }, this.directory, {
+      ...options,
+      onWarning() {},
+    });
     this.camera = await this.coordinator.writer('camera');
     this.senders = new Map();
     // The feed must foresee each new block exactly, so the blocks are as many as the grants.

@@ -30,6 +30,7 @@ const OLD_ROWS = readings(0, 200, WIDE);
 const NEW_ROW = { time: 200n, text: null, load: 0.5 };
 const ROWS = [...OLD_ROWS.map((row) => ({ ...row, load: null })), NEW_ROW];
 const LOST = { code: 'DATA_LOSS', message: /table "cpu" of database lab is damaged.*repair/ };
+const HELD = { holdsRows: true };
 const saved = {};
 
 const read = (directory, file) => fs.readFileSync(join(directory, file));
@@ -38,13 +39,13 @@ const read = (directory, file) => fs.readFileSync(join(directory, file));
 test.before(async () => {
   const cleanUps = [];
   const directory = tempDirectory({ teardown: (cleanUp) => cleanUps.push(cleanUp) });
-  let coordinator = await Coordinator.open(directory, { ...SMALL, size: 16 * BLOCK });
+  let coordinator = await Coordinator.openWith(HELD, directory, { ...SMALL, size: 16 * BLOCK });
   await coordinator.write('cpu', OLD_ROWS, { ...LAB, key: ['text'] });
   await coordinator.write('again', [{ time: 1n, first: 1 }]);
   await coordinator.tableSet.create(named('empty'), { columns: [field('a', 'bool')] }, 'fail');
   await coordinator.close();
   saved.stale = read(directory, 'catalog.db');
-  coordinator = await Coordinator.open(directory);
+  coordinator = await Coordinator.openWith(HELD, directory);
   await coordinator.write('cpu', [NEW_ROW], LAB);
   await coordinator.tableSet.drop(named('again'));
   await coordinator.write('again', [{ time: 2n, second: 'x' }]);
@@ -88,7 +89,7 @@ function spoilRecords(block, text) {
 test('a killed process keeps every written row, and its new columns', async (t) => {
   const directory = tempDirectory(t);
   const script = `${TABLE_PRELUDE}
-    const coordinator = await Coordinator.open(args[0], args[1]);
+    const coordinator = await Coordinator.openWith({ holdsRows: true }, args[0], args[1]);
     const writer = await coordinator.tableWriter('cpu');
     for (let n = args[2]; ; n += 20) {
       await writer.append(readings(n, n + 20, 300).map((row) => ({ ...row, ['c' + args[2]]: 1 })));
@@ -268,9 +269,10 @@ test('a backup has the tables and databases, but no part of one that is dropped 
     [{ name: 'spare' }],
   );
 
+  const [{ id }] = withView(whole, (view) => listTables(view, 'lab'));
   const onProgress = (done) => {
     if (done !== 3) return;
-    background.call('dropDatabase', 'lab', true);
+    background.call('dropTable', id);
     background.call('eraseDropped');
   };
   source.backup(raced, { onProgress });

@@ -226,11 +226,10 @@ test('no call on frames reaches a table', async (t) => {
   const options = { database: 'apart' };
   const isTable = { code: 'NOT_FOUND', message: /the name of a table/ };
   await t.throwsAsync(coordinator.read('apart', options).next(), isTable);
-  await t.throwsAsync(coordinator.delete('apart', { ...options, to: 5 }), isTable);
   await t.throwsAsync(coordinator.hold('apart', { ...options, from: 0, to: 5 }), isTable);
   await t.throwsAsync(
-    coordinator.policy({ ...options, stream: 'apart' }, { maxAge: '1s' }),
-    refusal(/is a table/),
+    coordinator.policy({ ...options, stream: 'apart' }, { maxBytes: '1MiB' }),
+    refusal(/is a table.*maxAge/),
   );
   t.false((await coordinator.streams()).some(({ name }) => name === 'apart'));
   t.like(await coordinator.tables(options), [{ name: 'apart' }]);

@@ -3,9 +3,13 @@ import { Engine } from '#dist/store/engine.js';
 import { END_OF_TIME, MIN_TIME } from '#dist/store/time.js';
 import { findTable } from '#dist/table/catalog.js';
 import { RingScan } from '#dist/table/ring-scan.js';
+import { openCoordinator as openAny } from '../coordinator/support.js';
 import { range } from '../support/payloads.js';
 
-export { openCoordinator } from '../coordinator/support.js';
+/** Its rows stay in the ring, which is where these tests look for them. */
+export function openCoordinator(t, { seams, ...options } = {}, directory = undefined) {
+  return openAny(t, { ...options, seams: { ...seams, holdsRows: true } }, directory);
+}
 
 export const ALL_TIME = { from: MIN_TIME, to: END_OF_TIME };
 

@@ -9,24 +9,24 @@ import { unknownTable } from '../../store/catalog/namespace.js';
 import type { Engine } from '../../store/engine.js';
 import { FlightrecError } from '../../store/error.js';
 import type { StreamName } from '../../store/names.js';
-import type { Damage, Report } from '../../store/types.js';
+import type { Report } from '../../store/types.js';
 import { findTable, listTables } from '../../table/catalog.js';
 import type { TableDefinition } from '../../table/types.js';
 import { ArchiveLink } from '../archive-link.js';
 import type { Dropping, TableArchive } from '../open-table.js';
 import type * as R from '../recorder.js';
-import { describeTable, waitedMs } from '../table-info.js';
 import type { Tables } from '../tables.js';
-import { type Bench, idOf, mayHold, START_DELAY_MS } from './bench.js';
+import { type Bench, type Desk, mayHold, START_DELAY_MS } from './bench.js';
 import { Chores } from './chores.js';
 import { Custodian } from './custodian.js';
 import { Discovery } from './discovery.js';
-import type { ArchivePlan } from './options.js';
+import { Inventory, sum } from './inventory.js';
+import type { ArchivePlan } from './plan.js';
 import { purgeDuty } from './reclaimer.js';
 import { Summaries } from './summaries.js';
 import { Troubles } from './troubles.js';
 import { coalesced, mapAll, Slots, Turns, within } from './turns.js';
-import { verifyTable } from './verification.js';
+import { verifyArchive } from './verification.js';
 
 const TABLES_AT_ONCE = 4;
 const AT_LEISURE = 2;
@@ -43,6 +43,8 @@ export interface ArchiverHost {
 export class Archiver implements TableArchive {
   readonly link: ArchiveLink;
   readonly #summaries: Summaries;
+  readonly #desk: Desk;
+  readonly #inventory: Inventory;
   readonly #troubles: Troubles;
   readonly #chores: Chores;
   readonly #turns = new Turns(TABLES_AT_ONCE);
@@ -57,6 +59,12 @@ export class Archiver implements TableArchive {
     const { engine } = host;
     this.link = new ArchiveLink(host.data, engine.warn);
     this.#summaries = new Summaries(engine);
+    this.#desk = {
+      ...{ plan: host.plan, view: engine.view, link: this.link },
+      ...{ summaries: this.#summaries, turns: this.#turns },
+      changed: (table, summary) => this.changed(table, summary),
+    };
+    this.#inventory = new Inventory(this.#desk, engine.isWritable);
     this.#troubles = new Troubles(this.#warn);
     this.#chores = new Chores(this.#troubles, () => this.#custodian?.mover.lookIn(0));
   }
@@ -66,18 +74,20 @@ export class Archiver implements TableArchive {
     const { engine, plan, earlierQueries } = this.host;
     const { background, writable } = engine.writing;
     const bench: Bench = {
-      ...{ plan, view: engine.view, background, tables, link: this.link, earlierQueries },
-      ...{ summaries: this.#summaries, troubles: this.#troubles, chores: this.#chores },
-      ...{ turns: this.#turns, leisure: new Slots(AT_LEISURE), warn: this.#warn },
-      changed: (table, summary) => this.changed(table, summary),
+      ...this.#desk,
+      ...{ background, tables, earlierQueries, leisure: new Slots(AT_LEISURE) },
+      ...{ troubles: this.#troubles, chores: this.#chores, warn: this.#warn },
     };
     if (!plan.isReader) this.#custodian = new Custodian(bench, writable.handle.settings);
     const discovery = new Discovery(bench, (table) => this.#custodian?.resume(table));
     this.#discovery = discovery;
+    if (plan.isReader && !mayHold(plan.location)) {
+      this.#warn(`The archive ${plan.location.url} does not exist, so there are no tables yet.`);
+    }
     // S3 may be down, and cameras must not wait for it. A folder that is not there costs nothing.
     if (plan.isShared) discovery.plan(plan.isReader ? 0 : START_DELAY_MS);
     else if (discovery.isOwed && mayHold(plan.location)) await this.syncCatalog();
-    else if (discovery.isOwed) this.#track(discovery.sync()).catch(() => undefined);
+    else if (discovery.isOwed) this.#track(discovery.discharge()).catch(() => undefined);
   }
 
   /** One job at a time for a table, and a few tables at once. `work` must not wait for `Tables`. */
@@ -100,10 +110,9 @@ export class Archiver implements TableArchive {
 
   /** It sees every commit that was made before the call. Only on a reader does it ever reject. */
   async syncCatalog(): Promise<void> {
-    const { isShared, isReader } = this.host.plan;
-    if (!this.#discovery || !(isShared || this.#discovery.isOwed)) return;
+    if (!this.#discovery || !this.mayHaveOthers) return;
     const synced = this.#track(this.#discovery.sync());
-    await (isReader ? synced : this.#ifPossible(synced));
+    await (this.host.plan.isReader ? synced : this.#ifPossible(synced));
   }
 
   async archive(scope: StreamName): Promise<R.ArchiveResult> {
@@ -146,51 +155,28 @@ export class Archiver implements TableArchive {
 
   /** With what other servers have archived, if the archive can be reached. A reader may insist. */
   async describeTables(database?: string, insists = true): Promise<R.TableInfo[]> {
-    const { engine, plan } = this.host;
-    if (plan.isReader && insists) await this.#surveyAll();
-    else if (plan.isShared) await this.#ifPossible(this.#surveyAll());
-    const summaryOf = (id: string): ArchiveSummary => this.#summaries.known(id);
-    return listTables(engine.view, database).map((table) =>
-      describeTable(engine.view, table, summaryOf),
-    );
+    if (this.mayHaveOthers || this.#inventory.isInDoubt()) {
+      const surveyed = this.#track(this.#surveyAll());
+      await (this.host.plan.isReader && insists ? surveyed : this.#ifPossible(surveyed));
+    }
+    return this.#inventory.describeTables(database);
   }
 
   /** `tables` are those of every database. */
   stats(tables: R.TableInfo[]): R.ArchiveStats {
-    const { engine, plan } = this.host;
-    const archived = tables.map((table) => table.archived);
-    const lagMs = (name: StreamName): number => {
-      if (this.#custodian) return this.#custodian.mover.lagMs(name);
-      const table = findTable(engine.view, name);
-      return table ? waitedMs(engine.view, table, this.#summaries.known(table.id).archivedSeq) : 0;
-    };
     const error = this.#troubles.message;
-    return {
-      url: plan.location.url,
-      ...(error === undefined ? {} : { error }),
-      ...{ rows: sum(archived, 'rows'), bytes: sum(archived, 'bytes') },
-      files: sum(archived, 'files'),
-      pendingRows: sum(tables, 'rows') - sum(archived, 'rows'),
-      pendingBytes: sum(tables, 'bytes'),
-      lagMs: tables.reduce((most, table) => Math.max(most, table.bytes && lagMs(table)), 0),
-    };
+    const stats = this.#inventory.stats(tables, this.#custodian?.mover);
+    return error === undefined ? stats : { ...stats, error };
   }
 
-  /** Reads every file of every table against its checksum. `ring` is the report on the rest. */
-  async verify(ring: Report): Promise<Damage[]> {
-    const { engine, plan } = this.host;
+  /** Completes the report on the ring: it reads every file of every table against its checksum. */
+  async verify(ring: Report): Promise<Report> {
     await this.syncCatalog();
-    let tables;
-    try {
-      tables = listTables(engine.view);
-    } catch (error) {
-      if (ring.damage.some(({ part }) => part === 'catalog')) return [];
-      throw error;
-    }
-    const found = await mapAll(tables, (table) =>
-      this.#turns.run(table, () => verifyTable(engine.view, this.link, plan.location, table)),
-    );
-    return found.flat();
+    return verifyArchive(this.#desk, ring);
+  }
+
+  get mayHaveOthers(): boolean {
+    return this.#discovery !== undefined && (this.host.plan.isShared || this.#discovery.isOwed);
   }
 
   get stuckIds(): string[] {
@@ -247,18 +233,8 @@ export class Archiver implements TableArchive {
   };
 
   readonly #surveyAll = coalesced(async () => {
-    const { engine, plan } = this.host;
-    if (this.#discovery) await this.#track(this.#discovery.sync());
-    const survey = async (name: StreamName): Promise<void> => {
-      const table = findTable(engine.view, name);
-      if (!table || !mayHold(plan.location, table)) return;
-      const { summary } = await this.link.run('survey', { table: idOf(table) });
-      await this.changed(table, summary);
-    };
-    // One table's damage must not stop a listing. Its own queries and `verify` tell of it.
-    await mapAll(listTables(engine.view), (table) =>
-      this.#turns.run(table, () => survey(table)).catch(() => undefined),
-    );
+    if (this.mayHaveOthers) await this.#discovery?.sync();
+    await this.#inventory.survey();
   });
 
   #require(name: StreamName): TableDefinition {
@@ -307,8 +283,4 @@ export class Archiver implements TableArchive {
     this.#overdue++;
     void ended.then(() => this.#overdue--);
   }
-}
-
-function sum<Key extends string>(items: Record<Key, number>[], key: Key): number {
-  return items.reduce((total, item) => total + item[key], 0);
 }

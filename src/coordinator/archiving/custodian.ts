@@ -14,13 +14,12 @@ import type { Statement } from '../../sql/types.js';
 import type { StreamName } from '../../store/names.js';
 import type { Settings } from '../../store/options.js';
 import { findTable, listTables } from '../../table/catalog.js';
-import { releasedSeq } from '../../table/ring-scan.js';
 import type { TableDefinition } from '../../table/types.js';
 import type { Dropping } from '../open-table.js';
 import type { ArchiveResult, CompactResult } from '../recorder.js';
-import { type Bench, idOf, mayHold, START_DELAY_MS } from './bench.js';
+import { type Bench, idOf, mayHold, START_DELAY_MS, survey, wasArchived } from './bench.js';
 import { Mover } from './mover.js';
-import { purgeDuty, Reclaimer } from './reclaimer.js';
+import { Reclaimer } from './reclaimer.js';
 import { Upkeep } from './upkeep.js';
 
 export class Custodian {
@@ -48,7 +47,7 @@ export class Custodian {
   /** In the table's turn. */
   async archive(table: TableDefinition): Promise<ArchiveResult> {
     const moved = await this.mover.empty(table);
-    if (moved.rows === 0) await this.#refresh(table);
+    if (moved.rows === 0) await survey(this.bench, table);
     await this.upkeep.expire(table, true);
     return moved;
   }
@@ -56,7 +55,7 @@ export class Custodian {
   /** In the table's turn. */
   async compact(table: TableDefinition): Promise<CompactResult> {
     const { bench } = this;
-    await this.#refresh(table);
+    await survey(this.bench, table);
     if (!mayHold(bench.plan.location, table)) return { filesBefore: 0, filesAfter: 0 };
     const filesBefore = bench.summaries.known(table.id).files;
     await this.upkeep.expire(table, true);
@@ -101,38 +100,32 @@ export class Custodian {
     for (const kind of ['release', 'resume'] as const) bench.chores.cancel(kind, table);
   }
 
-  /** Soon, and once: takes up what a crash or a close may have left of a table's work. */
-  resume(name: StreamName, purges = false): void {
+  /** Soon, and once: looks at a table's archive, and takes up whatever that calls for. */
+  resume(name: StreamName): void {
     this.upkeep.plan('resume', name, START_DELAY_MS, async (table) => {
-      await this.#refresh(table);
-      this.reclaimer.planTidying(table, { purges, sweeps: true });
+      if (!this.bench.summaries.seen(table.id)) await survey(this.bench, table);
+      this.reclaimer.resume(table);
     });
   }
 
+  /** A crash or a close may have left any step undone. */
   #resumeAll(): void {
     const { view, background } = this.bench;
-    for (const table of listTables(view)) if (this.#wasArchived(table)) this.resume(table);
-    for (const duty of view.query(({ duties }) => duties.select("kind = 'purge'"))) {
-      const table = findTable(view, duty);
+    for (const table of listTables(view)) {
+      if (!wasArchived(this.bench, table)) continue;
+      this.reclaimer.noteLitter(table, { sweeps: true });
+      this.resume(table);
+    }
+    for (const name of view.query(({ duties }) => duties.select("kind = 'purge'"))) {
+      const table = findTable(view, name);
       if (!table) {
-        this.reclaimer.planTidying(purgeDuty(duty), { purges: true, sweeps: true });
+        this.reclaimer.planTidying(name, { purges: true, sweeps: true });
         continue;
       }
       // New rows in a block with deleted ones would keep those in the ring. This precedes any lease.
       background.ask('retireTableBlocks', table.id).catch(() => undefined);
-      this.resume(table, true);
+      this.reclaimer.noteLitter(table, { purges: true });
+      this.resume(table);
     }
-  }
-
-  #wasArchived(table: TableDefinition): boolean {
-    return mayHold(this.bench.plan.location, table) || releasedSeq(this.bench.view, table) > 0;
-  }
-
-  /** Makes sure that the table's summary is that of its archive now. */
-  async #refresh(table: TableDefinition): Promise<void> {
-    const { bench } = this;
-    if (!this.#wasArchived(table)) return;
-    const { summary } = await bench.link.run('survey', { table: idOf(table) });
-    await bench.changed(table, summary);
   }
 }

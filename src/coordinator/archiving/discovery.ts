@@ -1,12 +1,20 @@
 /** Gives the catalog the tables and columns that are in the archive, and not yet in this store. */
+import { isDeepStrictEqual } from 'node:util';
 import type { FoundTable } from '../../archive/jobs.js';
 import { DISCOVERY } from '../../store/catalog/schema.js';
 import { toFlightrecError } from '../../store/error.js';
 import { describeStream, type StreamName, streamKey } from '../../store/names.js';
-import type { TableDefinition } from '../../table/types.js';
+import { findTable } from '../../table/catalog.js';
+import type { TableDefinition, TableShape } from '../../table/types.js';
 import { type Bench, mayHold } from './bench.js';
 import { choreKey } from './chores.js';
 import { coalesced } from './turns.js';
+
+/** False if the table must have been dropped and made again to have the new shape. */
+function isGrowth(before: TableShape, { columns, time, key }: TableShape): boolean {
+  const kept = [columns.slice(0, before.columns.length), time, key?.slice(0, before.key?.length)];
+  return isDeepStrictEqual(kept, [before.columns, before.time, before.key ?? undefined]);
+}
 
 export class Discovery {
   /** Whether the catalog may lack tables even of an archive that no other server uses. */
@@ -40,12 +48,18 @@ export class Discovery {
     this.bench.chores.plan('discover', DISCOVERY, delayMs, this.sync);
   }
 
+  /** The catalog lacks nothing that was in the archive when it was made. */
+  async discharge(): Promise<void> {
+    this.isOwed = false;
+    await this.bench.background.ask('removeDuty', DISCOVERY);
+  }
+
   noteDrop(name: StreamName): void {
     this.#dropped?.add(streamKey(name));
   }
 
   async #discover(): Promise<void> {
-    const { link, plan, background } = this.bench;
+    const { link, plan } = this.bench;
     if (mayHold(plan.location)) {
       const dropped = (this.#dropped = new Set());
       try {
@@ -59,15 +73,15 @@ export class Discovery {
         this.#dropped = undefined;
       }
     }
-    if (this.isOwed) await background.ask('removeDuty', DISCOVERY);
-    this.isOwed = false;
+    if (this.isOwed) await this.discharge();
   }
 
   async #adopt(found: FoundTable, isStale: () => boolean, clashes: Set<string>): Promise<void> {
-    const { tables, plan } = this.bench;
+    const { tables, plan, view } = this.bench;
     try {
-      // A writer's table of that name may be a newer one, whose rows have not been archived yet.
-      if (!found.shape && plan.isReader) await tables.dropLocal(found);
+      // A writer keeps its table: that may be a newer one, whose rows have not been archived yet.
+      const own = plan.isReader ? findTable(view, found) : undefined;
+      if (own && !(found.shape && isGrowth(own, found.shape))) await tables.dropLocal(found);
       const table = found.shape && (await tables.adopt(found, found.shape, isStale));
       if (table) this.onAdopted(table);
     } catch (cause) {

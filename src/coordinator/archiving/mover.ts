@@ -83,8 +83,9 @@ export class Mover {
   }
 
   lookIn(delayMs: number): void {
+    if (this.#isClosed || this.bench.plan.isHeld) return;
     const atMs = performance.now() + delayMs;
-    if (atMs >= this.#lookAtMs || this.#isClosed || this.#holders.size === 0) return;
+    if (atMs >= this.#lookAtMs || this.#holders.size === 0) return;
     clearTimeout(this.#timer);
     this.#lookAtMs = atMs;
     this.#timer = setTimeout(this.#look, Math.min(delayMs, LONGEST_TIMER_MS)).unref();
@@ -161,7 +162,8 @@ export class Mover {
       if (holder.sinceMs === undefined) continue;
       const dueInMs = holder.sinceMs + plan.afterMs - performance.now();
       // A table with little to move would only take another block, and make a tiny file.
-      if (dueInMs <= 0 || (isCrowded && bytes >= ring.blockSize / 2)) this.#plan(holder, true);
+      const isInTheWay = isCrowded && bytes >= ring.blockSize / 2;
+      if (dueInMs <= 0 || isInTheWay || holder.isToEmpty) this.#plan(holder, true);
       else if (durableBytes >= plan.sizeBytes) this.#plan(holder, false);
       if (dueInMs > 0) this.lookIn(dueInMs);
     }
@@ -191,9 +193,9 @@ export class Mover {
     chores.plan('move', holder.table, 0, () =>
       turns.run(holder.table, async () => {
         const table = findTable(view, holder.table);
-        if (!table) return;
-        const current = this.#holderOf(table);
-        await (current.isToEmpty ? this.#empty(current) : this.#moveDurable(current));
+        const current = table && this.#holderOf(table);
+        if (current) await (current.isToEmpty ? this.#empty(current) : this.#moveDurable(current));
+        else this.#holders.delete(streamKey(holder.table));
       }),
     );
   }
@@ -202,7 +204,9 @@ export class Mover {
     const { durableSeq, endSeq } = this.#measure(holder);
     const startMs = performance.now();
     const moved = await this.#move(holder, durableSeq);
-    if (moved.rows > 0 && durableSeq === endSeq) holder.sinceMs = startMs;
+    // What stays behind was not yet durable, so it is no older than a sync interval.
+    const restMs = durableSeq === endSeq ? startMs : startMs - this.settings.syncIntervalMs;
+    if (moved.rows > 0) holder.sinceMs = Math.max(holder.sinceMs ?? restMs, restMs);
     return moved;
   }
 

@@ -56,14 +56,19 @@ export class Reclaimer {
   }
 
   /** In the name's turn, once its job has ended. */
-  planTidying(name: StreamName, { purges = false, sweeps = false }: TidyOptions = {}): void {
+  planTidying(name: StreamName, options?: TidyOptions): void {
+    this.noteLitter(name, options);
+    this.#tidyIn(name, TIDY_DELAY_MS);
+  }
+
+  /** Leaves work for whichever tidying comes next. */
+  noteLitter(name: StreamName, { purges = false, sweeps = false }: TidyOptions = {}): void {
     const litter = this.#litter.get(streamKey(name)) ?? { changedMs: 0, changes: 0, sweeps };
     this.#litter.set(streamKey(name), litter);
     litter.changedMs = Date.now();
     litter.changes++;
     litter.sweeps ||= sweeps;
     if (purges) litter.purge = {};
-    this.#tidyIn(name, TIDY_DELAY_MS);
   }
 
   /** In the name's turn. Once `work` has begun, not even a crash leaves a trace of what it deletes. */
@@ -80,6 +85,11 @@ export class Reclaimer {
   async settle(name: StreamName): Promise<void> {
     const reclaim = this.#reclaimingOf(name);
     if (await within(CALLER_PATIENCE_MS, this.bench.earlierQueries())) await reclaim();
+  }
+
+  /** Plans the tidying of what was noted, if that is still to do. */
+  resume(name: StreamName): void {
+    if (this.#litter.has(streamKey(name))) this.#tidyIn(name, 0);
   }
 
   /** Senders are waiting for space. */

@@ -12,7 +12,8 @@ import { toFlightrecError } from '../../store/error.js';
 import { BLOCK_SIZE_STEP, MIN_BLOCKS, parseSettings } from '../../store/options.js';
 import { closeLocked, openLocked, RING_FILE } from '../../store/ring-file.js';
 import type { StoreOptions } from '../../store/types.js';
-import { type ArchiveOptions, type ArchivePlan, planArchive } from './options.js';
+import type { ArchiveOptions } from './options.js';
+import { type ArchivePlan, planArchive } from './plan.js';
 
 const CACHE_FOLDER = 'archive-cache';
 const READER_PREFIX = 'flightrec-reader-';
@@ -81,6 +82,7 @@ export function openSite(
 ): Site {
   parseSettings(storeOptions);
   const plan = planArchive(resolveDirectory(data), options);
+  if (seams.holdsRows) plan.isHeld = true;
   let engine: Engine | undefined;
   let scratch: string | undefined;
   const clear = (): void => {

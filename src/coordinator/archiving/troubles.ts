@@ -63,7 +63,7 @@ export class Troubles {
     const longestMs = LONGEST_RETRY_MS[isOutage ? 'outage' : 'lasting'];
     const retryAtMs = performance.now() + Math.min(FIRST_RETRY_MS * 2 ** (failures - 1), longestMs);
     this.#troubles.set(key, { message, subject, failures, retryAtMs });
-    if (isNews) this.warn(`${message} It is tried again, and rows wait in the ring meanwhile.`);
+    if (isNews) this.warn(`${message} The work is tried again until it succeeds.`);
   }
 
   succeeded(key: string): void {

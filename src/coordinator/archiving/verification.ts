@@ -1,16 +1,13 @@
-/** Checks a table's archive, and words what it finds as `verify` does. */
-import type { Location } from '../../store/archive-location.js';
+/** Checks the tables' archives, and adds what it finds to the report on the ring. */
 import { FlightrecError } from '../../store/error.js';
 import { describeStream } from '../../store/names.js';
-import type { StoreView } from '../../store/read/store-view.js';
-import type { Damage } from '../../store/types.js';
-import { findTable } from '../../table/catalog.js';
-import { releasedSeq } from '../../table/ring-scan.js';
+import type { Damage, Report } from '../../store/types.js';
+import { findTable, listTables } from '../../table/catalog.js';
 import type { TableDefinition } from '../../table/types.js';
-import type { ArchiveLink } from '../archive-link.js';
-import { idOf, mayHold } from './bench.js';
+import { type Desk, idOf, survey, wasArchived } from './bench.js';
+import { mapAll } from './turns.js';
 
-async function findProblems(link: ArchiveLink, table: TableDefinition): Promise<string[]> {
+async function findProblems({ link }: Desk, table: TableDefinition): Promise<string[]> {
   try {
     return (await link.run('verify', { table: idOf(table) })).problems;
   } catch (error) {
@@ -21,27 +18,53 @@ async function findProblems(link: ArchiveLink, table: TableDefinition): Promise<
   }
 }
 
-export async function verifyTable(
-  view: StoreView,
-  link: ArchiveLink,
-  location: Location,
-  table: TableDefinition,
-): Promise<Damage[]> {
-  if (!mayHold(location, table) && releasedSeq(view, table) === 0) return [];
+async function verifyTable(desk: Desk, table: TableDefinition): Promise<Damage[]> {
+  const first = new Set(await findProblems(desk, table));
+  // Another process may have replaced a file just then, so damage must show twice.
+  const problems = first.size > 0 ? await findProblems(desk, table) : [];
+  const intro = `The archive of the table ${describeStream(table)} is damaged.`;
+  const place = { part: 'archive', database: table.database, table: table.name } as const;
+  return problems
+    .filter((problem) => first.has(problem))
+    .map((problem) => ({ ...place, message: `${intro} ${problem}` }));
+}
+
+/** A catalog that was rebuilt cannot tell blocks that were released from blocks that were lost. */
+async function findArchived(desk: Desk, table: TableDefinition, ring: Report): Promise<Damage[]> {
+  const missing = ring.damage.filter(
+    ({ part, block, database, table: name }) =>
+      part === 'frames' &&
+      block === undefined &&
+      database === table.database &&
+      name === table.name,
+  );
+  if (missing.length > 0) await survey(desk, table);
+  const archivedSeq = desk.summaries.seen(table.id)?.archivedSeq ?? 0;
+  return missing.filter(({ toSeq = Infinity }) => toSeq <= archivedSeq);
+}
+
+export async function verifyArchive(desk: Desk, ring: Report): Promise<Report> {
+  let tables;
   try {
-    const first = new Set(await findProblems(link, table));
-    // Another process may have replaced a file just then, so damage must show twice.
-    const problems = first.size > 0 ? await findProblems(link, table) : [];
-    return problems
-      .filter((problem) => first.has(problem))
-      .map((problem) => ({
-        part: 'archive',
-        database: table.database,
-        table: table.name,
-        message: `The archive of the table ${describeStream(table)} is damaged. ${problem}`,
-      }));
+    tables = listTables(desk.view).filter((table) => wasArchived(desk, table));
   } catch (error) {
-    if (findTable(view, table)?.id !== table.id) return [];
+    if (ring.damage.some(({ part }) => part === 'catalog')) return ring;
     throw error;
   }
+  const excused = new Set<Damage>();
+  const check = async (table: TableDefinition): Promise<Damage[]> => {
+    try {
+      const damage = await verifyTable(desk, table);
+      if (damage.length > 0) return damage;
+      for (const each of await findArchived(desk, table, ring)) excused.add(each);
+    } catch (error) {
+      if (findTable(desk.view, table)?.id === table.id) throw error;
+    }
+    return [];
+  };
+  const found = await mapAll(tables, (table) => desk.turns.run(table, () => check(table)));
+  return {
+    ...ring,
+    damage: [...ring.damage.filter((each) => !excused.has(each)), ...found.flat()],
+  };
 }

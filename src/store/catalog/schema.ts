@@ -152,8 +152,12 @@ export interface ArchivedRow {
 
 /** Work on the archive that must be done even if the process dies first. */
 export interface DutyRow extends StreamName {
-  /** To remove every trace of a table's deleted rows; to look for tables that the catalog lacks. */
-  kind: 'purge' | 'discover';
+  /**
+   * - `purge`: to remove every trace of the rows that were deleted from the table of this name.
+   * - `discover`: to look for tables that the catalog lacks.
+   * - `restore`: to move every table's `seq` on. `name` is when the backup was made, in milliseconds.
+   */
+  kind: 'purge' | 'discover' | 'restore';
 }
 
 /** A catalog that was made anew, or copied, may lack tables that are in the archive alone. */

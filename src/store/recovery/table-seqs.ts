@@ -5,7 +5,7 @@
  */
 import type { Catalog } from '../catalog/catalog.js';
 import { liveTables } from '../catalog/namespace.js';
-import type { StreamRow, TableRow } from '../catalog/schema.js';
+import type { DutyRow, StreamRow, TableRow } from '../catalog/schema.js';
 import { BlockIndex } from '../live/block-index.js';
 import type { LiveTable } from '../live/live-table.js';
 import { streamOfTable } from '../names.js';
@@ -14,6 +14,17 @@ import type { Ring } from '../ring.js';
 
 /** More frames than any ring holds, so a hole of this size is never damage. */
 export const SEQ_JUMP = 2 ** 40;
+
+/**
+ * A backup can be restored twice onto one S3 archive, so it also jumps by its age when it is opened.
+ * No table writes frames as fast as this, so the second goes on beyond where the first ended.
+ */
+const SEQS_PER_MS = 1024;
+
+/** For a backup that shares its archive with the original. */
+export function restoreDuty(): DutyRow {
+  return { kind: 'restore', database: '', name: String(Date.now()) };
+}
 
 /** In a commit: moves a table's next `seq` ahead, and records the gap. */
 export function jumpAhead(catalog: Catalog, table: TableRow, by = SEQ_JUMP): void {
@@ -53,6 +64,13 @@ export function restoreTableSeqs(
     // Blocks go oldest first, so a table that has any also has its true end.
     if (stream && index.stream(stream.id).refs.length > 0) recordJumps(stream);
     else changes.push(() => jumpAhead(catalog, table));
+  }
+  for (const { name: madeMs } of catalog.duties.select("kind = 'restore'")) {
+    const by = Math.max(Date.now() - Number(madeMs), 1) * SEQS_PER_MS;
+    changes.push(() => {
+      for (const table of liveTables(catalog)) jumpAhead(catalog, table, by);
+      catalog.duties.remove("kind = 'restore'");
+    });
   }
   if (changes.length === 0) return;
   catalog.commit(true, () => {

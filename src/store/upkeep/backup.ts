@@ -16,7 +16,7 @@ import {
 } from '../archive-location.js';
 import { Catalog, CATALOG_FILE } from '../catalog/catalog.js';
 import { liveTables } from '../catalog/namespace.js';
-import { DISCOVERY, type SealedBlockRow } from '../catalog/schema.js';
+import { DISCOVERY, type DutyRow, type SealedBlockRow } from '../catalog/schema.js';
 import { realDisk } from '../disk.js';
 import { FlightrecError, invalid, show, toFlightrecError } from '../error.js';
 import { Block } from '../format/block.js';
@@ -30,7 +30,7 @@ import { Count } from '../live/control.js';
 import type { StreamName } from '../names.js';
 import { native } from '../native.js';
 import { openReadOnly, type ReadOnly } from '../recovery/open-read-only.js';
-import { jumpAhead } from '../recovery/table-seqs.js';
+import { jumpAhead, restoreDuty } from '../recovery/table-seqs.js';
 import { ARCHIVE_FOLDER, createRing, newHeader, syncDirectory } from '../ring-file.js';
 import type { BackupResult, ProgressOption } from '../types.js';
 import { copyArchive } from './archive-copy.js';
@@ -91,6 +91,7 @@ function copyStore(
   store: ReadOnly,
   destination: string,
   { onProgress }: ProgressOption,
+  duties: DutyRow[],
   finish: () => void,
 ): SealedBlockRow[] {
   const { ring, live, catalog: source } = store;
@@ -158,7 +159,7 @@ function copyStore(
           catalog.tables.put(source.tableWithId(row.id) ?? { ...row, dropped: 1 });
         }
         for (const row of source.archived.select()) catalog.archived.put(row);
-        for (const row of [...source.duties.select(), DISCOVERY]) catalog.duties.put(row);
+        for (const row of [...source.duties.select(), ...duties]) catalog.duties.put(row);
         for (const row of source.rollups.select()) catalog.rollups.put(row);
         for (const row of source.rollupRuns.select()) catalog.rollupRuns.put(row);
         for (const row of liveTables(catalog)) jumpAhead(catalog, row);
@@ -195,7 +196,8 @@ export function backup(
     }
     store = openReadOnly(directory);
     const archive = { url: location.url, copied: !isS3(location), files: 0, bytes: 0 };
-    const rows = copyStore(store, path, options, () => {
+    const duties = isS3(location) ? [DISCOVERY, restoreDuty()] : [DISCOVERY];
+    const rows = copyStore(store, path, options, duties, () => {
       if (isS3(location)) rememberLocation(path, location);
       else Object.assign(archive, copyArchive(location.url, join(path, ARCHIVE_FOLDER)));
     });

@@ -11,7 +11,7 @@ import { StoredTable } from '../../table/stored-table.js';
 import type { TableDefinition } from '../../table/types.js';
 import type { ArchiveResult } from '../recorder.js';
 import { type Backlog, bytesBetween, measure, writtenMs } from './backlog.js';
-import { type Bench, idOf, START_DELAY_MS } from './bench.js';
+import { type Bench, idOf, START_DELAY_MS, survey } from './bench.js';
 import { choreKey, LONGEST_TIMER_MS } from './chores.js';
 
 /** However many writes there are, they bring no more than one look in this time. */
@@ -228,6 +228,7 @@ export class Mover {
   async #move({ table, stored }: Holder, toSeq: number): Promise<ArchiveResult> {
     const { bench } = this;
     const moved = { rows: 0, files: 0 };
+    if (!bench.summaries.seen(table.id)) await survey(bench, table);
     for (;;) {
       const fromSeq = bench.summaries.seen(table.id)?.archivedSeq ?? 0;
       const blocks = stored.blocks();

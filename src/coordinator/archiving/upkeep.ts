@@ -10,6 +10,7 @@ import type { ChoreKind } from './chores.js';
 const COMPACT_DELAY_MS = 100;
 /** A merge that left as many files as it found is not tried again at once. */
 const FRUITLESS_DELAY_MS = 60_000;
+const SHORTEST_INTERVAL_MS = 1000;
 
 /**
  * Queries hide expired rows at once, so these only bound how long the rows take up space. Removing
@@ -17,7 +18,7 @@ const FRUITLESS_DELAY_MS = 60_000;
  */
 function expiryIntervalMs(maxAgeMs: number, isExact: boolean): number {
   const [part, longestMs] = isExact ? [8, 86_400_000] : [100, 600_000];
-  return Math.max(1000, Math.min(maxAgeMs / part, longestMs));
+  return Math.max(SHORTEST_INTERVAL_MS, Math.min(maxAgeMs / part, longestMs));
 }
 
 /** By `performance.now()`. */
@@ -36,7 +37,7 @@ export class Upkeep {
   /** Plans what the table's summary and policy call for. */
   review(table: TableDefinition): void {
     const { summaries, view } = this.bench;
-    const { needsCompaction, minTime } = summaries.known(table.id);
+    const { needsCompaction, minTime, maxTime } = summaries.known(table.id);
     const { expiredMs, fruitlessMs } = this.#passesOf(table);
     const nowMs = performance.now();
     if (needsCompaction) {
@@ -44,9 +45,12 @@ export class Upkeep {
       this.plan('compact', table, delayMs, (current) => this.#merge(current));
     }
     const before = expiredBefore(view, table);
-    if (before === undefined || minTime === null) return;
+    if (before === undefined || minTime === null || maxTime === null) return;
+    const untilMs = (time: bigint): number => Number((time - before) / NS_PER_MS) + 1;
     const restMs = expiredMs + expiryIntervalMs(ageMs(before), false) - nowMs;
-    const delayMs = Math.max(Number((minTime - before) / NS_PER_MS) + 1, restMs);
+    const leastMs = expiredMs + SHORTEST_INTERVAL_MS - nowMs;
+    // Once the newest row has expired, every file can go whole, and there is nothing to wait for.
+    const delayMs = Math.max(untilMs(minTime), Math.min(restMs, untilMs(maxTime)), leastMs);
     this.plan('expire', table, delayMs, (current) => this.expire(current, false));
   }
 

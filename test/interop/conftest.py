@@ -8,6 +8,7 @@ import pytest
 import clients_page
 import plant
 from recorder import Server
+from seaweed import Seaweed
 
 
 @pytest.fixture
@@ -48,6 +49,16 @@ def sql_server(tmp_path_factory):
         started.stop()
     finally:
         started.kill()
+
+
+@pytest.fixture(scope="session")
+def s3(tmp_path_factory):
+    seaweed = Seaweed(tmp_path_factory.mktemp("seaweed"))
+    try:
+        seaweed.start()
+        yield seaweed
+    finally:
+        seaweed.kill()
 
 
 @pytest.fixture(scope="session")

@@ -18,7 +18,8 @@ export const HERE = fileURLToPath(new URL('.', import.meta.url));
 const VENV = join(HERE, '..', '..', '.venv');
 export const PYTHON = join(VENV, 'bin', 'python');
 export const CLIP = join(VENV, 'cockatoo.mp4');
-const RUFF_ARGUMENTS = ['--no-cache', '--config', 'pyproject.toml', '.', '../../bench'];
+const OTHER_PYTHON = ['../scale', '../../bench', '../../examples'];
+const RUFF_ARGUMENTS = ['--no-cache', '--config', 'pyproject.toml', '.', ...OTHER_PYTHON];
 /** The Debian package that has each program. */
 const PROGRAMS = { ffmpeg: 'ffmpeg', ffprobe: 'ffmpeg', 'mkfs.ext4': 'e2fsprogs', mount: 'mount' };
 /** These are left to the user, since a distribution's own may be too old. */
@@ -31,7 +32,7 @@ const TOOLCHAINS = {
 };
 
 /** Output is shown only on failure, because several commands run at once. */
-async function run(command, args, options = {}) {
+export async function run(command, args, options = {}) {
   try {
     const settings = { cwd: HERE, maxBuffer: 64 << 20, ...options };
     return (await promisify(execFile)(command, args, settings)).stdout;
@@ -53,7 +54,7 @@ function requireToolchains() {
 }
 
 /** Runs `install` unless `folder` has a copy of the same `list` from an earlier success. */
-async function installOnce(list, folder, install) {
+export async function installOnce(list, folder, install) {
   const wanted = readFileSync(join(HERE, list), 'utf8');
   const stamp = join(folder, 'installed');
   if (existsSync(stamp) && readFileSync(stamp, 'utf8') === wanted) return;

@@ -13,8 +13,18 @@ from pyarrow import flight
 
 ROOT = Path(__file__).resolve().parents[2]
 FLIGHTREC = [os.environ.get("INTEROP_NODE", "node"), str(ROOT / "dist/cli/main.js")]
-# The settings of whoever runs the tests must not reach the server under test.
-ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.startswith("FLIGHTREC_")}
+# With these, no AWS SDK looks for credentials anywhere else.
+CREDENTIALS = {
+    "AWS_ACCESS_KEY_ID": "tests",
+    "AWS_SECRET_ACCESS_KEY": "only-for-loopback",
+    "AWS_REGION": "us-east-1",
+    "AWS_EC2_METADATA_DISABLED": "true",
+}
+# The settings of whoever runs the tests must not reach the server or the clients under test.
+for variable in [key for key in os.environ if key.startswith(("FLIGHTREC_", "AWS_"))]:
+    del os.environ[variable]
+os.environ.update(CREDENTIALS)
+ENVIRONMENT = dict(os.environ)
 TIME = pa.timestamp("ns", "UTC")
 SCHEMA = pa.schema([("time", TIME), ("data", pa.binary())])
 
@@ -94,6 +104,10 @@ class Server:
     def action(self, name, /, **body):
         (result,) = self.client.do_action((name, json.dumps(body).encode()))
         return json.loads(result.body.to_pybytes())
+
+    def table_info(self, name):
+        (info,) = [info for info in self.action("stats")["tables"] if info["name"] == name]
+        return info
 
 
 def columns_of(table):

@@ -1,4 +1,4 @@
-"""Every common Arrow type, written by pyarrow's DoPut and read back by SQL."""
+"""Every common Arrow type, written by pyarrow's DoPut and read back by SQL from both tiers."""
 
 import uuid
 from datetime import date, time
@@ -118,7 +118,12 @@ def pieces(whole):
     return [whole, whole.slice(0, 0), whole.slice(1, 3), *[whole.slice(2)] * 700]
 
 
-@pytest.fixture(scope="module", params=[None, "lz4", "zstd"])
+def archive(server, table):
+    server.action("archive", table=table)
+    assert server.table_info(table)["archived"]["files"] == 1
+
+
+@pytest.fixture(scope="module", params=[None, "lz4", "zstd", "archived", "merged"])
 def stored(request, sql_server):
     sent = pa.record_batch({name: pair[0] for name, pair in COLUMNS.items()})
     batches, rows = [], 0
@@ -127,7 +132,17 @@ def stored(request, sql_server):
         batches.append(piece.append_column("time", times))
         rows += piece.num_rows
     table = f"types_{request.param}"
-    sql_server.put(table, *batches, compression=request.param)
+    if request.param == "merged":
+        # With a key, and sent twice, so each value also passes through an overwrite of a file's.
+        keyed = [batch.replace_schema_metadata({"flightrec:key": '["int8"]'}) for batch in batches]
+        for _ in range(2):
+            sql_server.put(table, *keyed)
+            archive(sql_server, table)
+    elif request.param == "archived":
+        sql_server.put(table, *batches)
+        archive(sql_server, table)
+    else:
+        sql_server.put(table, *batches, compression=request.param)
     return sql_server.sql(f"SELECT * FROM {table} ORDER BY time")
 
 
@@ -142,9 +157,12 @@ def test_every_column_comes_back_with_its_exact_values(stored):
     assert wrong == {}
 
 
-def test_nan_and_negative_zero_keep_their_bits(sql_server, table):
+@pytest.mark.parametrize("tier", ["ring", "archive"])
+def test_nan_and_negative_zero_keep_their_bits(sql_server, table, tier):
     values = pa.array([float("nan"), -0.0])
     sql_server.put(table, pa.table({"time": pa.array([0, 1], TIME), "v": values}))
+    if tier == "archive":
+        archive(sql_server, table)
     (result,) = sql_server.sql(f"SELECT v FROM {table} ORDER BY time")["v"].chunks
     assert result.view(pa.int64()) == values.view(pa.int64())
 

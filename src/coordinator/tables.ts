@@ -101,6 +101,14 @@ export class Tables {
     return this.#inTurn(name, (open) => open.drop());
   }
 
+  /** Drops a table that has no sender, if `isEmpty` says so. No row is accepted meanwhile. */
+  async dropIfEmpty(name: StreamName, isEmpty: () => Promise<boolean>): Promise<boolean> {
+    return this.#inTurn(name, async (open) => {
+      const isIdle = open.senders.size === 0;
+      return isIdle && (await isEmpty()) && open.drop();
+    });
+  }
+
   /**
    * Makes or grows a table to a shape that the archive has, unless that `isStale` by its turn.
    * Resolves to the table if it changed.

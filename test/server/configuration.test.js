@@ -42,6 +42,18 @@ test('a variable can name the file, whose paths start at its own folder', async 
   });
 });
 
+test("an archive in a file is a path from the file's folder, or a URL", async (t) => {
+  const file = fileOf(t, 'archive = "cold"\narchive_keep_local = 0\ns3_path_style = false');
+  t.deepEqual((await loadConfiguration({ config: file }, {})).settings, {
+    archive: join(dirname(file), 'cold'),
+    archiveKeepLocal: 0,
+    s3PathStyle: false,
+  });
+  t.like(await load(t, { toml: 'archive = "s3://bucket/a//b/"' }), { archive: 's3://bucket/a/b' });
+  await refuses(t, { env: { FLIGHTREC_ARCHIVE_AFTER: '5' } }, /FLIGHTREC_ARCHIVE_AFTER must be a/);
+  await refuses(t, { flags: { role: 'boss' } }, /--role must be "writer" or "reader"/);
+});
+
 test('a file that was named must exist', async (t) => {
   const config = join(tempDirectory(t), 'absent.toml');
   await t.throwsAsync(loadConfiguration({ config }, {}), { code: 'NOT_FOUND', message: /absent/ });

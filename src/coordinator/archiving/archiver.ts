@@ -81,6 +81,7 @@ export class Archiver implements TableArchive {
     if (!plan.isReader) this.#custodian = new Custodian(bench, writable.handle.settings);
     const discovery = new Discovery(bench, (table) => this.#custodian?.resume(table));
     this.#discovery = discovery;
+    if (this.#custodian) await this.#ifPossible(this.#track(this.#custodian.finishDrops()));
     if (plan.isReader && !mayHold(plan.location)) {
       this.#warn(`The archive ${plan.location.url} does not exist, so there are no tables yet.`);
     }

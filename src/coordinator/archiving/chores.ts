@@ -6,7 +6,8 @@ import { toFlightrecError } from '../../store/error.js';
 import { type StreamName, streamKey } from '../../store/names.js';
 import type { Troubles } from './troubles.js';
 
-export type ChoreKind = 'move' | 'release' | 'tidy' | 'compact' | 'expire' | 'resume' | 'discover';
+export type ChoreKind =
+  'move' | 'release' | 'tidy' | 'compact' | 'expire' | 'resume' | 'drop' | 'discover';
 
 /** A longer timer would fire at once. A chore that runs early finds that out, and plans anew. */
 export const LONGEST_TIMER_MS = 2 ** 31 - 1;
@@ -44,6 +45,10 @@ export class Chores {
     if (dueMs >= chore.dueMs) return;
     chore.dueMs = dueMs;
     this.#arm(key, chore);
+  }
+
+  get isClosed(): boolean {
+    return this.#isClosed;
   }
 
   /** Whether it is planned or running. */

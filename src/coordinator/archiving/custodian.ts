@@ -11,16 +11,23 @@
  */
 import type { ArchiveSummary } from '../../archive/jobs.js';
 import type { Statement } from '../../sql/types.js';
+import type { DutyRow } from '../../store/catalog/schema.js';
 import type { StreamName } from '../../store/names.js';
 import type { Settings } from '../../store/options.js';
 import { findTable, listTables } from '../../table/catalog.js';
+import { StoredTable } from '../../table/stored-table.js';
 import type { TableDefinition } from '../../table/types.js';
 import type { Dropping } from '../open-table.js';
 import type { ArchiveResult, CompactResult } from '../recorder.js';
+import { bytesBetween } from './backlog.js';
 import { type Bench, idOf, mayHold, START_DELAY_MS, survey, wasArchived } from './bench.js';
 import { Mover } from './mover.js';
 import { Reclaimer } from './reclaimer.js';
 import { Upkeep } from './upkeep.js';
+
+function dropDuty({ database, name }: StreamName): DutyRow {
+  return { kind: 'drop', database, name };
+}
 
 export class Custodian {
   readonly mover: Mover;
@@ -82,22 +89,38 @@ export class Custodian {
   }
 
   /**
-   * In the table's turn. The archive goes first: after a crash the table may still be there, empty,
-   * whereas the other order would leave its rows to the next table of that name.
+   * In the table's turn. The archive's commit comes first and decides, since the other order could
+   * leave the rows to the next table of that name. After a crash, `finishDrops` makes the catalog's.
    */
   async drop(table: TableDefinition, { stopRows, commit }: Dropping): Promise<void> {
     const { bench } = this;
     if (mayHold(bench.plan.location, table)) {
       const endSeq = await stopRows();
-      await this.reclaimer.purging(table, async () => {
-        const { summary } = await bench.link.run('drop', { table: idOf(table), endSeq });
-        await bench.changed(table, summary);
-      });
+      await bench.background.ask('addDuty', dropDuty(table));
+      try {
+        await this.reclaimer.purging(table, async () => {
+          const { summary } = await bench.link.run('drop', { table: idOf(table), endSeq });
+          await bench.changed(table, summary);
+        });
+      } catch (error) {
+        // The table goes on. But a job that a close has abandoned may have committed.
+        if (!bench.chores.isClosed) await bench.background.ask('removeDuty', dropDuty(table));
+        throw error;
+      }
     }
     await commit();
     this.mover.forget(table);
     this.upkeep.forget(table);
     for (const kind of ['release', 'resume'] as const) bench.chores.cancel(kind, table);
+  }
+
+  /** Settles the drops that a crash cut short. If one cannot be settled now, a chore tries again. */
+  async finishDrops(): Promise<void> {
+    const { view, chores } = this.bench;
+    for (const name of view.query(({ duties }) => duties.select("kind = 'drop'"))) {
+      const finish = (): Promise<void> => this.#finishDrop(name);
+      await finish().catch(() => chores.plan('drop', name, 0, finish));
+    }
   }
 
   /** Soon, and once: looks at a table's archive, and takes up whatever that calls for. */
@@ -106,6 +129,24 @@ export class Custodian {
       if (!this.bench.summaries.seen(table.id)) await survey(this.bench, table);
       this.reclaimer.resume(table);
     });
+  }
+
+  /** A table that has a row was not reached by the drop, or has been written since, and stays. */
+  async #finishDrop(name: StreamName): Promise<void> {
+    const { tables, turns, view, summaries, background } = this.bench;
+    const isEmpty = async (): Promise<boolean> => {
+      const where = "kind = 'drop' AND database = ? AND name = ?";
+      const isOwed = view.query(({ duties }) => duties.select(where, name.database, name.name));
+      const table = findTable(view, name);
+      if (!table || isOwed.length === 0) return false;
+      await survey(this.bench, table);
+      const { rows, archivedSeq } = summaries.known(table.id);
+      return (
+        rows + bytesBetween(new StoredTable(view, table).blocks(), archivedSeq, Infinity) === 0
+      );
+    };
+    if (await tables.dropIfEmpty(name, () => turns.run(name, isEmpty))) return;
+    await turns.run(name, () => background.ask('removeDuty', dropDuty(name)));
   }
 
   /** A crash or a close may have left any step undone. */

@@ -154,10 +154,11 @@ export interface ArchivedRow {
 export interface DutyRow extends StreamName {
   /**
    * - `purge`: to remove every trace of the rows that were deleted from the table of this name.
+   * - `drop`: to drop the table of this name, if its archive was emptied. It goes with the table.
    * - `discover`: to look for tables that the catalog lacks.
    * - `restore`: to move every table's `seq` on. `name` is when the backup was made, in milliseconds.
    */
-  kind: 'purge' | 'discover' | 'restore';
+  kind: 'purge' | 'drop' | 'discover' | 'restore';
 }
 
 /** A catalog that was made anew, or copied, may lack tables that are in the archive alone. */

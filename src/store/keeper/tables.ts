@@ -134,7 +134,14 @@ export class Tables {
 
   #commit(drop: TableRow[], change?: (catalog: Catalog) => void): void {
     const work = (catalog: Catalog): void => {
-      for (const row of drop) catalog.tables.put({ ...row, dropped: 1 });
+      for (const row of drop) {
+        catalog.tables.put({ ...row, dropped: 1 });
+        catalog.duties.remove(
+          "kind = 'drop' AND database = ? AND name = ?",
+          row.database,
+          row.name,
+        );
+      }
       change?.(catalog);
     };
     this.ledger.commit({ work }, true);

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import test from 'ava';
 import { FlightrecError } from '#dist/store/error.js';
 import { until } from '../../support/wait.js';
-import { batch, named, readings, watch, withView } from '../../table/support.js';
+import { batch, named, readings, tableNames, watch, withView } from '../../table/support.js';
 import { batch as frames } from '../support.js';
 import { blocksOfRows, dataFiles, open, placesOf, upTo } from './support.js';
 
@@ -99,6 +99,30 @@ test.serial('the next start finishes a DELETE and a DROP that were cut short', a
   await until(() => duties(directory).length === 0);
   t.deepEqual(placesOf('zz-needle', directory), []);
   t.deepEqual(await times('cut'), [0, 2]);
+});
+
+test.serial('a DROP that a close cuts short has happened wholly or not at all', async (t) => {
+  const first = await open(t);
+  const { link } = first.coordinator.archiver;
+  for (const name of ['after', 'before']) await first.coordinator.write(name, readings(0, 1));
+  await first.coordinator.archive();
+  for (const name of ['after', 'before']) await first.coordinator.write(name, readings(1, 2));
+  const [run, stopped] = [link.run, []];
+  link.run = async (kind, job) => {
+    if (kind !== 'drop') return run(kind, job);
+    if (job.table.name === 'after') await run(kind, job);
+    return new Promise((_, reject) => stopped.push(reject));
+  };
+  const drops = ['after', 'before'].map((name) => first.coordinator.tableSet.drop(named(name)));
+  await until(() => stopped.length === 2);
+  const ended = Promise.allSettled([first.coordinator.close(), ...drops]);
+  for (const reject of stopped) reject(new FlightrecError('UNAVAILABLE', 'Closed.'));
+  await ended;
+
+  const { coordinator, times } = await open(t, {}, first.directory);
+  t.deepEqual(await tableNames(coordinator), ['default/before']);
+  t.deepEqual(await times('before'), upTo(2));
+  t.false(duties(first.directory).some(({ kind }) => kind === 'drop'));
 });
 
 test.serial('replaced files stay for their grace, and then go by themselves', async (t) => {

@@ -36,7 +36,7 @@ export class Draft {
   constructor(
     readonly session: Session,
     private readonly table: ArchivedTable,
-    readonly state: TableState,
+    public state: TableState,
   ) {
     this.layout = state.layout;
   }
@@ -88,6 +88,7 @@ export class Draft {
       const day = formatTime(rangeIn(statistics, layout).from).slice(0, 10);
       const folder = partition === null ? '' : `${partition}=${day}/`;
       const path = `${folder}part-${table.writerId}-${randomUUID()}.zstd.parquet`;
+      if (this.state.snapshot.version < 0) await this.#startLog();
       const { size, checksum } = await table.objects.publish(scratch, table.prefix + path);
       this.added.push({
         ...{ path, size, modificationTime: Date.now(), dataChange: this.changesRows },
@@ -99,6 +100,19 @@ export class Draft {
     } finally {
       rmSync(scratch, { force: true });
     }
+  }
+
+  /**
+   * Files without a log are taken for a table whose log was lost, and are never swept. So an empty
+   * table is committed before its first file. If another server's commit comes first, that serves.
+   */
+  async #startLog(): Promise<void> {
+    const metaData = toMetadata(this.layout, undefined, skippingProperties(this.layout));
+    const actions = [{ protocol: PROTOCOL }, { metaData }];
+    const snapshot = await this.table.log.commit(this.state.snapshot, actions, 'CREATE TABLE');
+    if (!snapshot) return;
+    this.layout = readLayout(snapshot.metadata) as Layout;
+    this.state = { ...this.state, snapshot, layout: this.layout };
   }
 
   /** Puts a file with the rows that `keep` gives in the place of another. Returns how many those are. */

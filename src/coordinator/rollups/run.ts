@@ -8,13 +8,27 @@ import type { TimeRange } from '../../store/time.js';
 import { formatDuration } from '../../store/units.js';
 import { findTable } from '../../table/catalog.js';
 import { releasedSeq, tableEndSeq } from '../../table/ring-scan.js';
+import type { TableDefinition } from '../../table/types.js';
 import type { RollupHost } from './host.js';
-import { describeQuery } from './query.js';
-import { getSaved, type SavedRollup, targetOf } from './shelf.js';
+import { describeQuery, type QueryShape } from './query.js';
+import { findSaved, type SavedRollup, targetOf, unknownRollup } from './shelf.js';
 import { checkTarget, fitTarget, holdsOtherRows, holdsRows } from './target.js';
 
 /** The longest delay that a timer takes. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
+
+/** A new table would bring back a database that was dropped, before it was made or meanwhile. */
+async function remakeTarget(
+  host: RollupHost,
+  rollup: SavedRollup,
+  shape: QueryShape,
+): Promise<TableDefinition> {
+  if (!findSaved(host.view, rollup)) throw unknownRollup(rollup);
+  const table = await fitTarget(host, targetOf(rollup), shape);
+  if (findSaved(host.view, rollup)) return table;
+  await host.tables.drop(table);
+  throw unknownRollup(rollup);
+}
 
 /**
  * Brings a rollup in line with the tables as they are now. A target that was dropped is made again,
@@ -32,9 +46,9 @@ export async function prepare(
   if (present && present.id !== rollup.targetId && (await holdsRows(host, target, signal))) {
     throw holdsOtherRows(target);
   }
-  // The database may have been dropped meanwhile, and making the target would bring it back.
-  getSaved(host.view, rollup);
-  const table = await fitTarget(host, target, shape);
+  const table = await (present
+    ? fitTarget(host, target, shape)
+    : remakeTarget(host, rollup, shape));
   // A step replaces rows of the archive, so any that a sender has left in the ring go there first.
   if (tableEndSeq(host.view, table) > releasedSeq(host.view, table)) {
     await host.archiver.archive(target);

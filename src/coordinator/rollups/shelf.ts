@@ -57,11 +57,16 @@ export function listSaved(view: StoreView, database = ''): SavedRollup[] {
   return view.query(({ rollups }) => rollups.select(where, database)).map(fromRow);
 }
 
-export function getSaved(view: StoreView, name: StreamName): SavedRollup {
+export function findSaved(view: StoreView, name: StreamName): SavedRollup | undefined {
   view.refresh();
   const row = view.query(({ rollups }) => rollups.select(NAMED, name.database, name.name)).at(0);
-  if (!row) throw unknownRollup(name);
-  return fromRow(row);
+  return row && fromRow(row);
+}
+
+export function getSaved(view: StoreView, name: StreamName): SavedRollup {
+  const saved = findSaved(view, name);
+  if (saved) return saved;
+  throw unknownRollup(name);
 }
 
 /** SQLite takes a negative limit for none. */

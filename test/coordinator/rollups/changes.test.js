@@ -170,6 +170,25 @@ test.serial('a dropped database takes its rollups along, and stays dropped', asy
   t.deepEqual([clock.timers.size, warnings], [0, []]);
 });
 
+test.serial(
+  'a database that is dropped while its target is made again stays dropped',
+  async (t) => {
+    const { db, clock, coordinator } = t.context;
+    const { tableSet } = coordinator;
+    await db.save({ query: 'SELECT $from AS time, $to AS until' });
+    await clock.idle();
+    await db.run('DROP TABLE counts');
+    t.teardown(() => delete tableSet.sender);
+    tableSet.sender = async (...args) => {
+      await tableSet.dropDatabase(db.database, true);
+      return tableSet.openSender(...args);
+    };
+    await db.run(`CREATE DATABASE ${db.database}`);
+    await t.throwsAsync(db.runNow(), { code: 'NOT_FOUND', message: /no rollup/ });
+    t.false(coordinator.statements.databases().includes(db.database));
+  },
+);
+
 test.serial('a change stops the run of the old query', async (t) => {
   const { db, clock, coordinator } = t.context;
   await db.write(-1);

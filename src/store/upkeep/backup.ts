@@ -173,6 +173,17 @@ function copyStore(
   return rows;
 }
 
+/** A disk that is not mounted must not make a backup that looks whole. */
+function checkArchive({ catalog }: ReadOnly, folder: string): void {
+  if (!liveTables(catalog).some(({ id }) => catalog.archivedRow(id).releasedSeq > 0)) return;
+  if (fs.existsSync(folder) && fs.readdirSync(folder).length > 0) return;
+  throw new FlightrecError(
+    'FAILED_PRECONDITION',
+    `Tables have rows in the archive, but ${folder} is missing or empty. Put it back, or name it ` +
+      'with --archive.',
+  );
+}
+
 export function backup(
   directory: string,
   destination: unknown,
@@ -195,6 +206,7 @@ export function backup(
       throw invalid(`${path} is inside the archive. A backup needs a folder of its own.`);
     }
     store = openReadOnly(directory);
+    if (!isS3(location)) checkArchive(store, location.url);
     const archive = { url: location.url, copied: !isS3(location), files: 0, bytes: 0 };
     const duties = isS3(location) ? [DISCOVERY, restoreDuty()] : [DISCOVERY];
     const rows = copyStore(store, path, options, duties, () => {

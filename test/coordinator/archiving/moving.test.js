@@ -10,7 +10,8 @@ import { readings, watch } from '../../table/support.js';
 import { blocksOfRows, dataFiles, open, placesOf, runningQuery, upTo } from './support.js';
 
 test.serial('archive() erases the blocks, and an open sender goes on in a new one', async (t) => {
-  const { coordinator, directory, info, times } = await open(t, { syncInterval: '1h' });
+  const options = { syncInterval: '1h', size: '4MiB', blockSize: '256KiB' };
+  const { coordinator, directory, info, times } = await open(t, options);
   const writer = await coordinator.tableWriter('cpu');
   await writer.append([{ time: 0n, text: 'needle' }]);
   t.like((await coordinator.stats()).archive, { pendingRows: 1, rows: 0, files: 0 });

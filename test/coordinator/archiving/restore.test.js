@@ -78,13 +78,13 @@ test.serial('a lost or stale catalog loses no row, and verify reads the archive'
   const first = await open(t);
   const { directory } = first;
   const catalog = join(directory, 'catalog.db');
-  for (const name of ['both', 'moved']) await first.coordinator.write(name, readings(0, 1));
+  for (const name of ['mixed', 'moved']) await first.coordinator.write(name, readings(0, 1));
   await first.coordinator.close();
   const stale = fs.readFileSync(catalog);
   const second = await open(t, {}, directory);
-  for (const name of ['both', 'moved']) await second.coordinator.write(name, readings(1, 2));
+  for (const name of ['mixed', 'moved']) await second.coordinator.write(name, readings(1, 2));
   await second.coordinator.archive();
-  await second.coordinator.write('both', readings(2, 3));
+  await second.coordinator.write('mixed', readings(2, 3));
   // The camera takes the released blocks, so that not even their headers tell of them.
   await (await second.coordinator.writer('door')).appendBatch(frames(0, 200, 10_000));
   await second.coordinator.close();
@@ -98,18 +98,21 @@ test.serial('a lost or stale catalog loses no row, and verify reads the archive'
     t.deepEqual((await coordinator.verify()).damage, []);
     await coordinator.write('moved', readings(2, 3));
     t.deepEqual(await coordinator.archive(), { rows: 2, files: 2 });
-    t.deepEqual([await times('both'), await times('moved')], [upTo(3), upTo(3)]);
+    t.deepEqual([await times('mixed'), await times('moved')], [upTo(3), upTo(3)]);
     await coordinator.close();
   }
 
   fs.rmSync(dataFiles(directory, 'moved')[0]);
-  fs.appendFileSync(dataFiles(directory, 'both')[0], 'x');
+  fs.appendFileSync(dataFiles(directory, 'mixed')[0], 'x');
   const { damage } = await Coordinator.verify(directory);
   t.deepEqual(
     damage.map(({ part, table }) => [part, table]),
     [
-      ['archive', 'both'],
+      ['archive', 'mixed'],
       ['archive', 'moved'],
     ],
   );
+  fs.rmSync(join(directory, 'archive'), { recursive: true });
+  const { coordinator } = await open(t, { readOnly: true }, directory);
+  await t.throwsAsync(coordinator.backup(tempDirectory(t)), { message: /missing or empty/ });
 });

@@ -103,7 +103,8 @@ export class Archiver implements TableArchive {
     summary: ArchiveSummary,
     { forgetsHistory = false } = {},
   ): Promise<void> {
-    if (await this.#summaries.record(table.id, summary)) this.#custodian?.follow(table, summary);
+    await this.#summaries.record(table.id, summary);
+    this.#custodian?.follow(table, summary);
     if (!forgetsHistory) return;
     await this.host.engine.writing.background.ask('addDuty', purgeDuty(table));
     this.checkWritable().reclaimer.planTidying(table, { purges: true });

@@ -63,5 +63,5 @@ export function wasArchived({ plan, view }: Desk, table: TableDefinition): boole
 export async function survey(desk: Desk, table: TableDefinition): Promise<void> {
   if (!wasArchived(desk, table)) return;
   const { summary } = await desk.link.run('survey', { table: idOf(table) });
-  await desk.changed(table, summary);
+  if (desk.summaries.isNews(table.id, summary)) await desk.changed(table, summary);
 }

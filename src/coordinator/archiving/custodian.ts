@@ -44,7 +44,7 @@ export class Custodian {
     this.#resumeAll();
   }
 
-  /** In the table's turn, after a summary that is news. */
+  /** In the table's turn, after a job. It may have replaced files and left the figures as they were. */
   follow(table: TableDefinition, summary: ArchiveSummary): void {
     this.reclaimer.planRelease(table);
     if (summary.needsTidying) this.reclaimer.planTidying(table);

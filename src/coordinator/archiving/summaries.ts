@@ -3,6 +3,7 @@
  * neither a process nor S3. But the archive may have been moved or restored since, so only a summary
  * that this coordinator has seen for itself may release a block.
  */
+import { isDeepStrictEqual } from 'node:util';
 import type { ArchiveSummary } from '../../archive/jobs.js';
 import type { Engine } from '../../store/engine.js';
 
@@ -44,16 +45,17 @@ export class Summaries {
     return seen && seen.archivedSeq >= stored.archivedSeq ? seen : stored;
   }
 
-  /** Resolves to whether it is news. */
-  async record(id: string, summary: ArchiveSummary): Promise<boolean> {
-    const [before, json] = [this.#seen.get(id), encode(summary)];
+  isNews(id: string, summary: ArchiveSummary): boolean {
+    return !isDeepStrictEqual(this.#seen.get(id), summary);
+  }
+
+  async record(id: string, summary: ArchiveSummary): Promise<void> {
+    const json = encode(summary);
     this.#seen.set(id, summary);
-    if (before && encode(before) === json) return false;
     if (this.engine.isWritable) {
       // It is only a copy, and a catalog that cannot be written shows in the store's health.
       await this.engine.writing.background.ask('noteArchive', id, json).catch(() => undefined);
     }
-    return true;
   }
 
   forget(id: string): void {

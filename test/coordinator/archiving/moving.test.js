@@ -33,7 +33,7 @@ test.serial('archive() erases the blocks, and an open sender goes on in a new on
   await t.throwsAsync(coordinator.archive({ tabel: 'cpu' }), { code: 'INVALID_ARGUMENT' });
   await coordinator.close();
 
-  const reader = await open(t, { readOnly: true }, directory);
+  const reader = await open(t, { ...options, readOnly: true }, directory);
   t.like(await reader.info('cpu'), { rows: 3, archived: { rows: 3, files: 1 } });
   t.deepEqual(reader.jobs, [], 'a listing needs no process');
   await t.throwsAsync(reader.coordinator.archive(), { message: /read-only/ });

@@ -220,6 +220,20 @@ function costs(tiny) {
   ];
 }
 
+function tables(tiny) {
+  const fleet = tiny
+    ? { sensors: 2000, days: 3, ringBytes: 64 * MiB }
+    : { sensors: 1_000_000, days: 365, ringBytes: 1024 * MiB };
+  return [
+    {
+      id: 'tables',
+      title: `A table of ${fleet.sensors.toLocaleString('en-US')} sensors`,
+      mostRuns: 3,
+      contenders: { flightrec: ['flight/sensors', 'record', fleet] },
+    },
+  ];
+}
+
 export function listWork(tiny) {
-  return [...embedded(tiny), ...flight(tiny), ...costs(tiny)];
+  return [...embedded(tiny), ...flight(tiny), ...tables(tiny), ...costs(tiny)];
 }

@@ -33,6 +33,7 @@ import { bindParameters } from './tree/parameters.js';
 import { bindReferences, CTE_NAME, isFramesCall } from './tree/references.js';
 import type { Sandbox } from './tree/sandbox.js';
 import { jsonOf, namesOf, print, readTree, serialize } from './tree/syntax.js';
+import { readTimeLiterals } from './tree/time-literals.js';
 
 export interface Plan {
   sql: string;
@@ -110,6 +111,7 @@ export class Planner {
     bindParameters(query, values, row);
     const references = bindReferences(query, this.resolver);
     if (target && isType(query, 'SELECT_NODE')) references.sources.set(query.from_table, target);
+    readTimeLiterals(query, references);
     const filters = findBounds(query, references);
     const tables = [...references.sources].map(([ref, source]) => {
       const filter = filters.get(ref) ?? NO_FILTER;

@@ -173,6 +173,35 @@ test('every spelling of a zoned time keeps its offset and its nanoseconds', asyn
   t.deepEqual(await found('text::timestamp'), [[T0]]);
 });
 
+test('a time is compared with the nanoseconds that it is given as, and with any year', async (t) => {
+  const { db } = t.context;
+  await db.write(
+    'n',
+    [T0, T0 + 1n].map((time, v) => ({ time, v })),
+  );
+  const [, { time }] = await db.rows('FROM n');
+  t.deepEqual(await db.lists('SELECT v FROM n WHERE time = ?', [time]), [[1]]);
+  t.deepEqual(await db.lists(`SELECT v FROM n x WHERE NOT x.time IN (${time}, 5) AND v < 5`), [
+    [0],
+  ]);
+  const always = "time BETWEEN '0001-01-01T00:00:00Z' AND timestamp '9999-12-31' AND time < ?";
+  t.is(await db.value(`SELECT count(*) FROM n WHERE ${always}`, ['9999-12-31']), 2n);
+  t.is(await db.value('SELECT count(*) FROM (SELECT v AS time FROM n) WHERE time = 1'), 1n);
+});
+
+test('every kind of quantile takes a fraction as it is written', async (t) => {
+  const text = `SELECT approx_quantile(i, 0.5), approx_quantile(i, [0.5])[1], reservoir_quantile(i, 0.5),
+    percentile_disc(0.55) WITHIN GROUP (ORDER BY i) FROM range(1, 101) r(i)`;
+  t.deepEqual(await t.context.db.lists(text), [[50n, 50n, 50n, 55n]]);
+});
+
+test('the default database needs no quotes', async (t) => {
+  const { db, coordinator } = t.context;
+  await coordinator.write('home', [{ time: T0, s: 'default.' }]);
+  t.deepEqual(await db.lists('SHOW TABLES FROM default'), [['home']]);
+  t.is(await db.value("SELECT default.home.s FROM DEFAULT.home WHERE s = 'default.'"), 'default.');
+});
+
 test('date_bin counts from its origin, and a width of zero changes nothing', async (t) => {
   const { db } = t.context;
   await db.write('b', [{ time: at(3599) + 999_999_999n }]);

@@ -34,6 +34,12 @@ test('results have the types that clients can read', async (t) => {
     ["json_object('a', 1)", 'VARCHAR', '{"a":1}'],
     ['[array_value(1, 2), NULL]', 'INTEGER[][]', [[1, 2], null]],
     ["row(1, 'a')", 'STRUCT("v1" INTEGER, "v2" VARCHAR)', { v1: 1, v2: 'a' }],
+    ["[timetz '01:00:00+02', NULL]", 'VARCHAR[]', ['01:00:00+02', null]],
+    ["time_ns '01:00:00.000000001'", 'VARCHAR', '01:00:00.000000001'],
+    ["'101'::bit", 'VARCHAR', '101'],
+    ['(-12)::bignum', 'VARCHAR', '-12'],
+    ['union_value(a := 1)', 'VARCHAR', '1'],
+    ['2::variant', 'VARCHAR', '2'],
     ['NULL', 'INTEGER', null],
     ['[]', 'INTEGER[]', []],
   ]) {

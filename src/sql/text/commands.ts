@@ -204,8 +204,22 @@ function statementTokens(text: string): Token[] {
   throw invalid(`Syntax error: the quote or comment ${show(last.text.slice(0, 40))} never ends.`);
 }
 
-export function parseCommand(text: string): Command {
-  const reader = new TokenReader(text, statementTokens(text));
+/** `default` is a database's name here, and a reserved word to DuckDB. Where it can only be the name, it is quoted. */
+function quoteDefault(text: string, tokens: Token[]): string {
+  const isName = (token: Token, at: number): boolean =>
+    matches(token, 'DEFAULT') && (matches(tokens[at + 1], '.') || matches(tokens[at - 1], 'FROM'));
+  let [quoted, copied] = ['', 0];
+  for (const { start, end } of tokens.filter(isName)) {
+    quoted += `${text.slice(copied, start)}"default"`;
+    copied = end;
+  }
+  return quoted + text.slice(copied);
+}
+
+export function parseCommand(written: string): Command {
+  const tokens = statementTokens(written);
+  const text = quoteDefault(written, tokens);
+  const reader = new TokenReader(text, text === written ? tokens : statementTokens(text));
   const command = readCommand(reader);
   reader.expectEnd();
   return command;

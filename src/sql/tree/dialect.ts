@@ -96,13 +96,31 @@ function rewriteCast(node: Of<'CAST'>): void {
   become(node, choose(isText, throughZone(), cast(child, type, mayFail)));
 }
 
+/** The numerals that say which quantiles to take. Some functions want a FLOAT, and all an exact rank. */
+function fractionsIn(tree: object): Set<object> {
+  const fractions = new Set<object>();
+  walk(tree, (node) => {
+    if (!(is(node, 'FUNCTION') || is(node, 'WINDOW')) || !/quantile/i.test(node.function_name))
+      return;
+    for (const child of node.children) {
+      const isList = is(child, 'FUNCTION') && nameOf(child) === 'list_value';
+      for (const item of isList ? child.children : [child]) fractions.add(item);
+    }
+  });
+  return fractions;
+}
+
 /**
  * `1.5` is a double. Where it is cast or compared it stays as DuckDB reads it, an exact decimal,
  * since a double would there lose digits of a wide decimal or miss a FLOAT that reads the same.
  */
-function rewriteNumeral(node: Of<'CONSTANT'>, parent: Expression | undefined): void {
+function rewriteNumeral(
+  node: Of<'CONSTANT'>,
+  parent: Expression | undefined,
+  isFraction: boolean,
+): void {
   const { id } = node.value.type;
-  const isExact = /^(OPERATOR_CAST|COMPARE_\w+)$/.test(parent?.type ?? '');
+  const isExact = isFraction || /^(OPERATOR_CAST|COMPARE_\w+)$/.test(parent?.type ?? '');
   // DuckDB prints the double 1e0 as 1.0, which reads back as a decimal.
   if (id === 'DOUBLE' || (id === 'DECIMAL' && !isExact)) {
     become(node, cast(string(numeralOf(node) as string), 'DOUBLE'));
@@ -116,8 +134,9 @@ export function applyDialect(tree: object, database: string): void {
     const isCall = is(node, 'FUNCTION') && /^(current_)?database$/.test(name);
     return isCall || name === 'current_catalog' ? database : undefined;
   };
+  const fractions = fractionsIn(tree);
   walk(tree, (node, parent) => {
-    if (is(node, 'CONSTANT')) rewriteNumeral(node, parent);
+    if (is(node, 'CONSTANT')) rewriteNumeral(node, parent, fractions.has(node));
     else if (is(node, 'CAST')) rewriteCast(node);
     else if (is(node, 'FUNCTION') || is(node, 'COLUMN_REF')) {
       const value = session(node);

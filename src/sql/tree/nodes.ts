@@ -40,7 +40,7 @@ interface Classes {
     rename_list: unknown[];
   };
   SUBQUERY: { subquery: { node: Query } };
-  WINDOW: { function_name: string };
+  WINDOW: { function_name: string; children: Expression[] };
 }
 
 export type Of<Class extends keyof Classes> = Expression & Classes[Class];

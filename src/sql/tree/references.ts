@@ -28,7 +28,7 @@ export function isFramesCall(call: Of<'FUNCTION'>): boolean {
   return foldAscii(call.function_name) === 'frames';
 }
 
-function leavesOf(table: TableRef): TableRef[] {
+export function leavesOf(table: TableRef): TableRef[] {
   return isType(table, 'JOIN') ? [...leavesOf(table.left), ...leavesOf(table.right)] : [table];
 }
 
@@ -111,7 +111,10 @@ class Binder implements References {
     } else if (isType(ref, 'SHOW_REF') && !ref.query) {
       const from = ref.catalog_name || ref.schema_name;
       const source = this.resolver.listing(from ? '"tables"' : ref.table_name, from);
-      if (!source) throw invalid(`SHOW lists TABLES or DATABASES, not ${show(ref.table_name)}.`);
+      if (!source)
+        throw invalid(
+          `SHOW lists TABLES or DATABASES, not ${show(ref.table_name.replaceAll('"', ''))}.`,
+        );
       become(ref, { type: 'BASE_TABLE', sample: null });
       this.sources.set(ref, source);
     }

@@ -16,6 +16,8 @@ export class Archive {
     readonly objects: ObjectStore,
     private readonly database: Database,
     private readonly settings: ArchiveSettings,
+    /** Whether the store's tables are only copies of the archive's definitions. */
+    readonly isReader: boolean,
   ) {}
 
   table(name: StreamName): ArchivedTable {

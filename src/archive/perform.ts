@@ -68,7 +68,7 @@ export async function summarize({ archive }: Context, table: TableId): Promise<A
 }
 
 async function findIn(
-  { view }: Archive,
+  { view, isReader }: Archive,
   database: string,
   table: ArchivedTable,
 ): Promise<FoundTable[]> {
@@ -76,9 +76,8 @@ async function findIn(
   const name = layout && { database, name: layout.name };
   // A copy of a table's folder under another name is not that table.
   if (!name || tablePrefix(name) !== table.prefix) return [];
-  return [
-    { ...name, shape: layout.isDropped ? undefined : adoptedShape(layout, findTable(view, name)) },
-  ];
+  const own = isReader ? undefined : findTable(view, name);
+  return [{ ...name, shape: layout.isDropped ? undefined : adoptedShape(layout, own) }];
 }
 
 export const ARCHIVE_JOBS: Performers<ArchiveJobs> = {

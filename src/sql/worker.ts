@@ -79,7 +79,12 @@ export class Worker {
     const sandbox = await database.use((session) => Sandbox.load(session));
     // The coordinator has told of any damage already.
     const { view } = new Engine(data.directory, { readOnly: true, onWarning: () => undefined });
-    return new Worker(data, database, sandbox, new Archive(view, objects, database, data.archive));
+    return new Worker(
+      data,
+      database,
+      sandbox,
+      new Archive(view, objects, database, data.archive, data.isReader),
+    );
   }
 
   async perform(job: Job, outlet: Outlet): Promise<void> {

@@ -6,12 +6,13 @@ import { range } from '../support/payloads.js';
 import { SECOND, shareStore, T0 } from '../sql/support.js';
 import { actionsOf, folderOf, outside, parquetFiles } from './delta-table.js';
 
+// One at a time, since a replaced file stays for as long as any earlier query runs.
 shareStore(test);
 
 const HOUR = 3600n * SECOND;
 const DAY = 24n * HOUR;
 
-test('rows become ZSTD files, one for each day, sorted by key and time', async (t) => {
+test.serial('rows become ZSTD files, one for each day, sorted by key and time', async (t) => {
   const { db } = t.context;
   const rows = [
     { time: T0 + 1999n, host: 'b', v: 1 },
@@ -45,7 +46,7 @@ test('rows become ZSTD files, one for each day, sorted by key and time', async (
   t.is(await db.value('SELECT count(*) FROM cpu WHERE v > 100'), 1n);
 });
 
-test('awkward names and the extremes of each type come back exactly', async (t) => {
+test.serial('awkward names and the extremes of each type come back exactly', async (t) => {
   const { db } = t.context;
   const names = [
     'a b',
@@ -85,7 +86,7 @@ test('awkward names and the extremes of each type come back exactly', async (t) 
   t.deepEqual(await db.rows('FROM "../a b=c" ORDER BY big DESC'), rows.toSpliced(2, 1));
 });
 
-test('no two names share a folder, and none leads out of its own', (t) => {
+test.serial('no two names share a folder, and none leads out of its own', (t) => {
   const names = [
     '.',
     '..',
@@ -101,7 +102,7 @@ test('no two names share a folder, and none leads out of its own', (t) => {
   for (const prefix of prefixes) t.regex(prefix, /^db\/[^._/][\w.~-]{0,199}\/$/);
 });
 
-test('a new column reads NULL in older files, and changes the Delta schema', async (t) => {
+test.serial('a new column reads NULL in older files, and changes the Delta schema', async (t) => {
   const { db } = t.context;
   await db.write('g', [{ time: T0, a: 1 }]);
   await db.archive('g');
@@ -116,7 +117,7 @@ test('a new column reads NULL in older files, and changes the Delta schema', asy
   t.is(actionsOf(folderOf(t, 'g'), 'metaData').length, 2);
 });
 
-test("a query for one hour of a year opens that day's file alone", async (t) => {
+test.serial("a query for one hour of a year opens that day's file alone", async (t) => {
   const { db } = t.context;
   const days = range(0, 365).map((day) => T0 + BigInt(day) * DAY);
   await db.write(
@@ -151,7 +152,7 @@ test("a query for one hour of a year opens that day's file alone", async (t) => 
   await t.throwsAsync(db.rows('FROM year'), { code: 'DATA_LOSS' });
 });
 
-test('a flipped bit in a file is damage, and never a wrong value', async (t) => {
+test.serial('a flipped bit in a file is damage, and never a wrong value', async (t) => {
   const { db } = t.context;
   await db.write('d', [{ time: T0, v: 'value' }]);
   await db.archive('d');
@@ -162,7 +163,7 @@ test('a flipped bit in a file is damage, and never a wrong value', async (t) => 
   await t.throwsAsync(db.rows('FROM d'), { code: 'DATA_LOSS' });
 });
 
-test('a join does not reach below ORDER BY and LIMIT into the files', async (t) => {
+test.serial('a join does not reach below ORDER BY and LIMIT into the files', async (t) => {
   const { db } = t.context;
   await db.run('CREATE TABLE p AS SELECT i * 7 % 40 AS n, i AS v FROM range(40) r(i)');
   await db.archive('p');

@@ -56,3 +56,22 @@ test('servers that disagree on a type lose nothing, and on a key are told', asyn
     message: /having a key/,
   });
 });
+
+test('a reader follows a table that is made again with another shape, or dropped', async (t) => {
+  const archive = tempDirectory(t);
+  const open = async (role) =>
+    speaker((await openCoordinator(t, { archive, role })).coordinator, 'default');
+  const [writer, reader] = await Promise.all([open('writer'), open('reader')]);
+  for (const [row, key] of [
+    [{ time: T0, a: 1, b: 2 }],
+    [{ time: T0, a: 3 }],
+    [{ time: T0, a: 'text' }, ['a']],
+  ]) {
+    await writer.run('DROP TABLE IF EXISTS t');
+    await writer.write('t', [row], key);
+    await writer.archive('t');
+    t.deepEqual(await reader.rows('FROM t'), [row]);
+  }
+  await writer.run('DROP TABLE t');
+  await t.throwsAsync(reader.rows('FROM t'), { code: 'NOT_FOUND' });
+});

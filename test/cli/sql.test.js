@@ -81,8 +81,8 @@ test('the prompt takes many lines, outlives errors and Ctrl-C, and keeps a priva
     async function type(keys, ...patterns) {
       terminal.child.stdin.write(keys);
       for (const pattern of patterns) {
-        const match = await until(() => pattern.exec(terminal.stdout.slice(seen)), 20_000).catch(
-          () => t.fail(`No ${pattern} in ${JSON.stringify(terminal.stdout.slice(seen))}`),
+        const match = await until(() => pattern.exec(terminal.stdout.slice(seen))).catch(() =>
+          t.fail(`No ${pattern} in ${JSON.stringify(terminal.stdout.slice(seen))}`),
         );
         seen += match.index + match[0].length;
       }

@@ -55,7 +55,8 @@ export class Discovery {
   }
 
   noteDrop(name: StreamName): void {
-    this.#dropped?.add(streamKey(name));
+    // A reader drops a table only because the archive's answer says so.
+    if (!this.bench.plan.isReader) this.#dropped?.add(streamKey(name));
   }
 
   async #discover(): Promise<void> {

@@ -1,7 +1,7 @@
 /** A table as SQL reads it: the archive's files and the ring's batches, as one. */
 import type { TableState } from '../../archive/archived-table.js';
 import type { AddFile } from '../../archive/delta/actions.js';
-import { adoptedShape, findStored } from '../../archive/layout.js';
+import { adoptedShape, findStored, readLayout } from '../../archive/layout.js';
 import { fileRows, inRange, merged, newRows, overwritten, tableRows } from '../../archive/rows.js';
 import { overlaps, rangeOfFile, statisticsOf } from '../../archive/statistics.js';
 import { quoteName } from '../../arrow/type-names.js';
@@ -55,6 +55,23 @@ function contested({ table }: TableState, { rows, minTime, maxTime }: RingScan):
   return minTime === null || maxTime === null ? ALL_TIME : { from: minTime, to: maxTime + 1n };
 }
 
+/** It asks for a sync if the archive has moved on from the table's definition. */
+async function lookAt(tiers: Tiers, table: TableDefinition): Promise<TableState> {
+  const { archive, mayBeStale } = tiers;
+  const state = await archive
+    .table(table)
+    .state(table, mayBeStale)
+    .catch((error: unknown) => {
+      if (archive.isReader) checkSynced(tiers);
+      throw error;
+    });
+  // A reader's table has no column of its own, unless the archive's was dropped or made again.
+  const isReplaced = archive.isReader && state.layout !== readLayout(state.snapshot.metadata);
+  const hasGrown = adoptedShape(state.layout, table).columns.length > table.columns.length;
+  if (isReplaced || hasGrown) checkSynced(tiers);
+  return state;
+}
+
 export function tableSource(tiers: Tiers, table: TableDefinition): Source {
   const { view } = tiers;
   const { database, name, columns: fields, time } = table;
@@ -63,9 +80,8 @@ export function tableSource(tiers: Tiers, table: TableDefinition): Source {
   return {
     ...{ database, name, fields, timeColumn: time },
     async open(session, needs) {
-      const state = await (looking ??= tiers.archive.table(table).state(table, tiers.mayBeStale));
+      const state = await (looking ??= lookAt(tiers, table));
       const { layout, snapshot, archivedSeq } = state;
-      if (adoptedShape(layout, table).columns.length > fields.length) checkSynced(tiers);
       const { from, to } = needs.range;
       const range = { from: expired !== undefined && expired > from ? expired : from, to };
       const ring = new RingScan(view, table, range, {

@@ -1,5 +1,6 @@
 /** Lends local copies of a bucket's files, each checked before anyone reads it. */
 import { createHash } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
 import { createWriteStream, rmSync } from 'node:fs';
 import fs from 'node:fs/promises';
 import { join } from 'node:path';
@@ -184,6 +185,8 @@ async function* digesting(body: Readable, digest: Digest, maxBytes: number): Asy
 
 function unlessAborted(work: Promise<void>, signal: AbortSignal | undefined): Promise<void> {
   if (!signal) return work;
+  // Each download of a loan listens, and more run at once than Node takes for a leak.
+  setMaxListeners(0, signal);
   return new Promise((resolve, reject) => {
     const abort = (): void => {
       reject(cancelled(signal));

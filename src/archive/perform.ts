@@ -116,9 +116,10 @@ export const ARCHIVE_JOBS: Performers<ArchiveJobs> = {
       const layout = readLayout(snapshot.metadata) ?? NO_LAYOUT;
       return { table: own, snapshot, layout, archivedSeq: snapshot.transactions.get(own.id) ?? 0 };
     };
-    await archived.change(context.session, 'DELETE', look, (draft) =>
-      Promise.resolve(draft.layout === NO_LAYOUT ? undefined : removeTable(draft, endSeq)),
-    );
+    await archived.change(context.session, 'DELETE', look, (draft) => {
+      if (draft.layout !== NO_LAYOUT) removeTable(draft, endSeq);
+      return Promise.resolve();
+    });
     return { summary: await summarize(context, table) };
   },
 

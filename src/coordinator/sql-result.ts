@@ -24,7 +24,7 @@ export function parseSql(
   if (params !== undefined && (typeof params !== 'object' || (params as unknown) === null)) {
     throw invalid(`params must be a list or an object, not ${show(params)}.`);
   }
-  const parameters = params && batchOfParameters(params as unknown[]);
+  const parameters = params && batchOfParameters(params);
   return { statement: { text, database: checkDatabase(database), parameters }, signal };
 }
 

@@ -6,6 +6,7 @@ import { framesOf } from '../store/frames.js';
 import { type Control, Signal } from '../store/live/control.js';
 import type { StreamName } from '../store/names.js';
 import { checkInteger, checkKeys, STORE_OPTION_KEYS } from '../store/options.js';
+import { Cursor } from '../store/read/cursor.js';
 import {
   describeOneStream,
   describeStore,
@@ -26,6 +27,8 @@ import { ARCHIVE_KEYS, type ArchiveOptions } from './archiving/options.js';
 import { parseArchiveScope } from './archiving/requests.js';
 import { countExpiring, countRange, deleteRange } from './archiving/row-ranges.js';
 import { openSite, processData, type Site } from './archiving/site.js';
+import { Ingester } from './ingest/ingester.js';
+import type { IngestRequest, IngestResult } from './ingest/types.js';
 import { LIMIT_KEYS, type LimitOptions, type Limits, parseLimits } from './limits.js';
 import { Readers } from './readers.js';
 import type * as R from './recorder.js';
@@ -67,6 +70,7 @@ export class Coordinator implements R.Recorder {
   readonly #readers: Readers;
   readonly #writers: Writers | undefined;
   readonly #tables: Tables | undefined;
+  readonly #ingester: Ingester | undefined;
   readonly #tasks: TaskPool;
   readonly #healthListeners = new Set<(health: T.Health) => void>();
   #rollups: Rollups | undefined;
@@ -95,6 +99,7 @@ export class Coordinator implements R.Recorder {
     if (!engine.isWritable) return;
     this.#writers = new Writers(engine, this.#readers, maxShards, this.#offerSpace);
     this.#tables = new Tables(engine, this.#writers, limits, archiver);
+    this.#ingester = new Ingester(this.#tables, limits, engine.writing.writable.ring.blockSize);
     void this.#watchFlushes(engine.writing.writable.live.control);
   }
 
@@ -180,6 +185,12 @@ export class Coordinator implements R.Recorder {
     return this.#readers.read(stream, options);
   }
 
+  /** @internal */
+  cursor(stream: StreamName): Cursor {
+    this.#checkOpen();
+    return new Cursor(this.#engine.view, stream);
+  }
+
   streams(options: T.DatabaseOption = {}): Promise<T.StreamInfo[]> {
     return this.#look((view) => describeStreams(view, requests.parseDatabase(options)));
   }
@@ -198,6 +209,13 @@ export class Coordinator implements R.Recorder {
 
   async tableWriter(table: string, options: R.TableWriterOptions = {}): Promise<R.TableWriter> {
     return openTableWriter(this.tableSet, parseTableWriter(table, options));
+  }
+
+  /** @internal */
+  async ingest(request: IngestRequest): Promise<IngestResult> {
+    this.#checkWritable();
+    if (!this.#ingester) throw readOnly();
+    return this.#ingester.ingest(request);
   }
 
   async tables(options: T.DatabaseOption = {}): Promise<R.TableInfo[]> {
@@ -338,6 +356,7 @@ export class Coordinator implements R.Recorder {
 
   async #close(): Promise<void> {
     const engine = this.#engine;
+    await this.#ingester?.close();
     await Promise.all([this.#rollups?.close(), this.statements.close(), this.archiver.close()]);
     const failures = [await this.#tables?.close(), await this.#writers?.close()];
     this.#readers.close();

@@ -1,6 +1,7 @@
 import type { Batch, Field } from '../arrow/types.js';
 import { FlightrecError, toFlightrecError } from '../store/error.js';
 import type { KeyClaim } from '../table/shape.js';
+import type { TableDefinition } from '../table/types.js';
 import { emptyBatch, type WriteRequest } from '../table/write-plan.js';
 import { Fifo } from './fifo.js';
 import { APPEND, type Member, type OpenTable, type SenderMode } from './open-table.js';
@@ -21,6 +22,8 @@ export interface KeyedBatch {
   batch: Batch;
   key?: readonly string[];
 }
+
+type MakeBatch = (table: TableDefinition | undefined) => Promise<KeyedBatch | undefined>;
 
 const STAGES = ['queued', 'written', 'durable'] as const;
 type Stage = (typeof STAGES)[number];
@@ -91,7 +94,13 @@ export class TableSender implements Member {
   async appendPending(pending: Promise<KeyedBatch | undefined>): Promise<void> {
     pending.catch(() => undefined);
     this.#checkOpen();
-    await this.#until('written', await this.#admit(pending));
+    await this.#until('written', await this.#admit(() => pending));
+  }
+
+  /** As `append`, for a batch that depends on the table. That cannot change while `make` runs. */
+  async appendInTurn(make: MakeBatch): Promise<void> {
+    this.#checkOpen();
+    await this.#until('written', await this.#admit(make));
   }
 
   /**
@@ -121,6 +130,13 @@ export class TableSender implements Member {
   /** As `close`, for a call that went wrong: it makes no table for want of a batch. */
   abandon(): Promise<void> {
     return (this.#closed ??= this.#close(undefined));
+  }
+
+  /** Goes without a flush. What is written becomes durable within the sync interval. */
+  leave(): void {
+    this.#closed ??= Promise.resolve();
+    this.table.feed.withdraw(this);
+    this.#leave();
   }
 
   count(stage: Stage, rows: number): void {
@@ -168,11 +184,11 @@ export class TableSender implements Member {
   }
 
   /** Resolves to the rows accepted so far, these included. */
-  #admit(pending: Promise<KeyedBatch | undefined>): Promise<number> {
+  #admit(make: MakeBatch): Promise<number> {
     this.#hasAppended = true;
     const admitted = this.table.inTurn(async () => {
       try {
-        const input = await pending;
+        const input = await make(this.table.table);
         if (input && input.batch.length + input.batch.fields.length > 0) await this.#accept(input);
         return this.#accepted;
       } catch (cause) {
@@ -224,7 +240,7 @@ export class TableSender implements Member {
     try {
       this.#throwIfFailed();
       if (fields && !this.#hasAppended) {
-        await this.#admit(Promise.resolve({ batch: emptyBatch(fields) }));
+        await this.#admit(() => Promise.resolve({ batch: emptyBatch(fields) }));
       }
       await this.#flush();
     } finally {

@@ -15,7 +15,7 @@ import { TableSpace } from './table-space.js';
 import type { Writers } from './writers.js';
 
 export type { SenderMode } from './open-table.js';
-export type { SenderOpening, TableSender } from './table-sender.js';
+export type { KeyedBatch, SenderOpening, TableSender } from './table-sender.js';
 
 /**
  * Every change to tables, for all doors. A write goes from its `TableSender` through its name's

@@ -33,7 +33,7 @@ export class Cell {
     this.low = value ? 1 : 0;
   }
 
-  setBytes(kind: 'utf8' | 'binary', bytes: Uint8Array, start: number, end: number): void {
+  setBytes(kind: CellKind, bytes: Uint8Array, start: number, end: number): void {
     this.kind = kind;
     this.bytes = bytes;
     this.start = start;

@@ -4,18 +4,23 @@ import { defineConfig, globalIgnores } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-/** The folders of src/, lowest first. Each may import only itself and those before it. */
+/**
+ * The folders of src/, lowest first. Each may import only itself and those before it. Those in one
+ * list are peers, and may not import each other.
+ */
 const LAYERS = [
   'store',
   'arrow',
   'formats',
   'table',
   'duckdb',
+  'files',
   'archive',
   'sql',
   'shard',
   'coordinator',
-  'flight',
+  'operations',
+  ['flight', 'http'],
   'server',
   'cli',
 ];
@@ -29,7 +34,8 @@ const importDirection = {
   create(context) {
     const layer = layerOf(context.filename);
     // An allow-list, so that a new folder is out of bounds until it has its place.
-    const allowed = LAYERS.slice(0, LAYERS.indexOf(layer) + 1);
+    const height = LAYERS.findIndex((peers) => [peers].flat().includes(layer));
+    const allowed = height < 0 ? [] : [...LAYERS.slice(0, height).flat(), layer];
     function check({ source }) {
       const path = source?.value;
       if (typeof path !== 'string' || !/^(\.|#|flightrec$)/.test(path)) return;

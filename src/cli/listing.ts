@@ -26,7 +26,7 @@ export async function printTable<Row>(rows: Row[], columns: Column<Row>[]): Prom
 
 /** The same JSON as Flight's actions give. */
 export async function printJson(value: object): Promise<void> {
-  const { encodeJson } = await import('../flight/json.js');
+  const { encodeJson } = await import('../operations/json.js');
   await print(encodeJson(value).toString());
 }
 

@@ -15,7 +15,7 @@ import type { FrameBatch, StreamInfo } from '../store/types.js';
 import { Channel } from './channel.js';
 import { NO_BYTES } from '../arrow/ipc/body.js';
 import { type DecodedFrames, FrameDecoder } from '../arrow/ipc/frame-decoder.js';
-import { decodeJson, encodeJson } from './json.js';
+import { decodeJson, encodeJson } from '../operations/json.js';
 import type { FlightData, Kind } from './protocol.js';
 import { remoteAnswer } from './remote-answer.js';
 import { RemoteTableWriter } from './remote-table-writer.js';

@@ -17,7 +17,7 @@ import {
   parseObject,
   required,
   withoutNulls,
-} from './json.js';
+} from '../operations/json.js';
 import { parseSqlTicket, tableTicketStatement, type TicketQuery } from './sql/json-tickets.js';
 import { type Named, tryUnpack } from './sql/messages.js';
 import { getCommand } from './sql/queries.js';

@@ -9,7 +9,7 @@ import type { TableDefinition } from '../table/types.js';
 import type { AnyCall, Call } from './call.js';
 import type { Context } from './context.js';
 import { streamOf, tableNamed } from './descriptor.js';
-import { encodeJson, parseRequest, withoutNulls } from './json.js';
+import { encodeJson, parseRequest, withoutNulls } from '../operations/json.js';
 import type { FlightDescriptor, FlightInfo } from './protocol.js';
 import { commandInfo, commandSchema } from './sql/queries.js';
 import { schemaMessage } from './sql/results.js';

@@ -41,13 +41,14 @@ export async function putFrames(
   upload: Upload,
   stream: StreamName,
   schema: Buffer,
-  { coordinator, handover, maxMessageSize }: Context,
+  { coordinator, handover, posts, maxMessageSize }: Context,
 ): Promise<void> {
   const decoder = new FrameDecoder(schema, { limit: maxMessageSize });
   const options = fromSchemaMetadata(decoder.metadata);
   const turn = await handover.wait(stream);
   call.signal.addEventListener('abort', () => (turn.ending = true));
   try {
+    await posts.giveWay(stream);
     call.signal.throwIfAborted();
     const acknowledger = new Acknowledger(call);
     const writer = await coordinator.writer(stream.name, {

@@ -8,7 +8,7 @@ import { encodeSchema } from '../arrow/ipc/schema-encoder.js';
 import type { Answer, Statement } from '../sql/types.js';
 import { FlightrecError } from '../store/error.js';
 import type { Channel } from './channel.js';
-import { decodeJson } from './json.js';
+import { decodeJson } from '../operations/json.js';
 import { type FlightData, toFlightData } from './protocol.js';
 import { pack } from './sql/messages.js';
 

@@ -5,7 +5,7 @@
 import { invalid, show } from '../store/error.js';
 import type { WriterRequest } from '../store/requests.js';
 import type { Metadata, WriterOptions } from '../store/types.js';
-import { isJsonObject } from './json.js';
+import { isJsonObject } from '../operations/json.js';
 import { SCHEMA_KEYS } from './protocol.js';
 
 export function toSchemaMetadata({ metadataJson, strict }: WriterRequest): Map<string, string> {

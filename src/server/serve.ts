@@ -1,4 +1,4 @@
-/** Wires a store to its front door. */
+/** Wires a store to its front doors. */
 import { join, resolve } from 'node:path';
 import {
   Coordinator,
@@ -9,6 +9,7 @@ import { type FlightrecError, toFlightrecError } from '../store/error.js';
 import { checkKeys } from '../store/options.js';
 import type { Size } from '../store/types.js';
 import { isLoopback, urlOf } from './address.js';
+import type { Doors } from './doors.js';
 import { DEFAULT_DATA, DEFAULT_HOST, DEFAULT_PORT, SERVING_KEYS, SETTINGS } from './settings.js';
 import type { Settings } from './settings.js';
 
@@ -19,7 +20,7 @@ export interface ServeOptions extends CoordinatorOptions {
   host?: string;
   /** 8815 by default; 0 takes a free port. */
   port?: number;
-  /** The largest Flight message that is accepted; `64MiB` by default. */
+  /** The largest Flight message or HTTP body that is accepted; `64MiB` by default. */
   maxMessageSize?: Size;
   /** 1,024 by default. */
   maxConnections?: number;
@@ -30,7 +31,7 @@ export interface ServeOptions extends CoordinatorOptions {
 }
 
 export interface Server {
-  /** Such as `grpc://127.0.0.1:8815`, with the real port. */
+  /** Such as `grpc://127.0.0.1:8815`, with the real port. It serves HTTP too. */
   readonly url: string;
   readonly port: number;
   /** Stops listening, ends the open calls, flushes and releases the store. */
@@ -64,14 +65,14 @@ export async function serve(options: ServeOptions = {}): Promise<Server> {
     );
   }
 
-  const { listenFlight } = await import('../flight/server.js');
+  const { openDoors } = await import('./doors.js');
   const coordinator = await Coordinator.open(data, storeOptions);
   coordinator.watchHealth(({ error }) =>
     warn(error === undefined ? 'The store is healthy again.' : `The store is unhealthy. ${error}`),
   );
-  let flight: Awaited<ReturnType<typeof listenFlight>>;
+  let doors: Doors;
   try {
-    flight = await listenFlight(coordinator, {
+    doors = await openDoors(coordinator, {
       host,
       port,
       maxMessageSize: settings.maxMessageSize,
@@ -86,15 +87,15 @@ export async function serve(options: ServeOptions = {}): Promise<Server> {
 
   async function shutDown(): Promise<void> {
     try {
-      await flight.close();
+      await doors.close();
     } finally {
       await coordinator.close();
     }
   }
   let closing: Promise<void> | undefined;
   return {
-    url: urlOf(host, flight.port),
-    port: flight.port,
+    url: urlOf(host, doors.port),
+    port: doors.port,
     close: () => (closing ??= shutDown()),
   };
 }

@@ -244,7 +244,7 @@ export const SETTINGS = {
   maxMessageSize: {
     parse: messageSize,
     argument: 'size',
-    help: 'the largest Flight message that is accepted (default: 64MiB)',
+    help: 'the largest Flight message or HTTP body (default: 64MiB)',
   },
   maxConnections: {
     parse: count,

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import test from 'ava';
 import { Client } from '#dist/flight/client.js';
-import { listenFlight } from '#dist/flight/server.js';
+import { openDoors } from '#dist/server/doors.js';
 import { until } from '../support/wait.js';
 import { damagePayload } from './support/damage.js';
 import { bulk, collect, HOST, record, startServer, stored } from './support/harness.js';
@@ -287,7 +287,7 @@ test('a writer fails for good when the server goes, and the client works again w
     });
   }
 
-  const next = await listenFlight(coordinator, { host: HOST, port: server.port, backupDirectory });
+  const next = await openDoors(coordinator, { host: HOST, port: server.port, backupDirectory });
   t.teardown(() => next.close());
   t.teardown(() => client.close());
   const again = await until(() => client.writer('door').catch(() => undefined));

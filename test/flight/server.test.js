@@ -5,7 +5,7 @@ import { connect } from 'node:net';
 import { promisify } from 'node:util';
 import test from 'ava';
 import { service as healthService } from 'grpc-health-check';
-import { listenFlight } from '#dist/flight/server.js';
+import { openDoors } from '#dist/server/doors.js';
 import { until } from '../support/wait.js';
 import { bulk, HOST, outcomeOf, record, startServer, stored } from './support/harness.js';
 import { framed, openSession, startCall } from './support/http2.js';
@@ -24,14 +24,11 @@ function watchHealth(raw, service) {
 
 test('a port in use is a clear error, and disturbs nothing', async (t) => {
   const { coordinator, server, raw, backupDirectory } = await startServer(t);
-  await t.throwsAsync(
-    listenFlight(coordinator, { host: HOST, port: server.port, backupDirectory }),
-    {
-      name: 'FlightrecError',
-      code: 'FAILED_PRECONDITION',
-      message: new RegExp(`${HOST} port ${server.port}.*in use.*--port`),
-    },
-  );
+  await t.throwsAsync(openDoors(coordinator, { host: HOST, port: server.port, backupDirectory }), {
+    name: 'FlightrecError',
+    code: 'FAILED_PRECONDITION',
+    message: new RegExp(`${HOST} port ${server.port}.*in use.*--port`),
+  });
   t.like(await raw.action('stats'), { code: 'OK' });
 });
 
@@ -67,7 +64,7 @@ test('close does not wait for a stalled reader or a silent connection, and frees
 
   await server.close();
   t.like(await coordinator.stats(), { readers: 0 });
-  const next = await listenFlight(coordinator, { host: HOST, port: server.port, backupDirectory });
+  const next = await openDoors(coordinator, { host: HOST, port: server.port, backupDirectory });
   await next.close();
 });
 

@@ -21,6 +21,14 @@ test('a folder may import itself and those nearer the store, and no other', asyn
   }
 });
 
+test('no door imports another, and both import the operations', async (t) => {
+  t.true(await isRefused('src/http/a.ts', "import '../flight/b.js';"));
+  t.true(await isRefused('src/flight/a.ts', "import '../http/b.js';"));
+  t.true(await isRefused('src/operations/a.ts', "import '../http/b.js';"));
+  t.false(await isRefused('src/http/a.ts', "import '../operations/b.js';"));
+  t.false(await isRefused('src/server/a.ts', "import '../http/b.js';"));
+});
+
 test('every form of import is held to the direction', async (t) => {
   for (const code of [
     "import type { A } from '../cli/a.js';",

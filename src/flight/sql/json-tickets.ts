@@ -8,7 +8,12 @@ import { checkDatabase, describeStream, type StreamName } from '../../store/name
 import type { ReadRequest } from '../../store/requests.js';
 import { END_OF_TIME, MIN_TIME } from '../../store/time.js';
 import type { TableDefinition } from '../../table/types.js';
-import { checkRequest, isJsonObject, type JsonObject, withoutNulls } from '../json.js';
+import {
+  checkRequest,
+  isJsonObject,
+  type JsonObject,
+  withoutNulls,
+} from '../../operations/json.js';
 import { DB_SCHEMA } from './db-schema.js';
 
 const SQL_TICKET_KEYS = ['sql_query', 'database', 'query_type', 'params'];

@@ -6,7 +6,7 @@ import type { DataType, Field } from '../../arrow/types.js';
 import type { Answer } from '../../sql/types.js';
 import type { StreamName } from '../../store/names.js';
 import type { Call } from '../call.js';
-import { encodeJson } from '../json.js';
+import { encodeJson } from '../../operations/json.js';
 import { toFlightData } from '../protocol.js';
 import { DB_SCHEMA } from './db-schema.js';
 import { digitsOf } from './type-info.js';

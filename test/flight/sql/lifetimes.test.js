@@ -1,7 +1,7 @@
 /** The store runs one query at a time, so a query that runs proves that the one before has stopped. */
 import { once } from 'node:events';
 import test from 'ava';
-import { listenFlight } from '#dist/flight/server.js';
+import { openDoors } from '#dist/server/doors.js';
 import { decode, encode } from '#dist/flight/sql/messages.js';
 import { until } from '../../support/wait.js';
 import { HOST, outcomeOf, RawClient, shareServer } from '../support/harness.js';
@@ -30,7 +30,7 @@ async function openDoor(t, sqlLimits) {
       },
     };
   };
-  const server = await listenFlight(coordinator, {
+  const server = await openDoors(coordinator, {
     host: HOST,
     port: 0,
     backupDirectory,

@@ -4,7 +4,7 @@ import { Client as GrpcClient, credentials, Metadata, status } from '@grpc/grpc-
 import { Coordinator } from '#dist/coordinator/coordinator.js';
 import { Client } from '#dist/flight/client.js';
 import { methodOf, orSerialized } from '#dist/flight/protocol.js';
-import { listenFlight } from '#dist/flight/server.js';
+import { openDoors } from '#dist/server/doors.js';
 import { tempDirectory } from '../../support/temp.js';
 import { schema } from './ipc.js';
 import { SqlClient } from './sql-client.js';
@@ -104,7 +104,7 @@ export async function startServer(t, { store, seams = {}, ...options } = {}) {
     ...store,
   });
   t.teardown(() => coordinator.close());
-  const server = await listenFlight(coordinator, {
+  const server = await openDoors(coordinator, {
     host: HOST,
     port: 0,
     backupDirectory,

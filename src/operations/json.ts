@@ -1,9 +1,9 @@
 /**
- * JSON as it travels in tickets, actions and `app_metadata`: keys in snake_case, times in RFC 3339
- * and ages as durations. A segment's `metadata` is the user's, and passes untouched.
+ * JSON as it travels through every door: keys in snake_case, times in RFC 3339 and ages as
+ * durations. A segment's `metadata` is the user's, and passes untouched.
  */
 import { isUtf8 } from 'node:buffer';
-import { parse } from 'lossless-json';
+import { parse, splitNumber } from 'lossless-json';
 import { FlightrecError, invalid, show } from '../store/error.js';
 import { formatTime, parseTime } from '../store/time.js';
 import { formatDuration, formatSize, MiB, parseDuration } from '../store/units.js';
@@ -11,6 +11,8 @@ import { formatDuration, formatSize, MiB, parseDuration } from '../store/units.j
 export type JsonObject = Record<string, unknown>;
 
 const MAX_REQUEST_BYTES = 1 * MiB;
+/** So many significant digits tell any two doubles apart. */
+const DOUBLE_DIGITS = 17;
 const TIME_KEYS = new Set([
   ...['from', 'to', 'expires', 'minTime', 'maxTime'],
   ...['start', 'settled', 'filled', 'startedAt'],
@@ -64,16 +66,23 @@ export function decodeJson(bytes: Buffer | undefined): unknown {
   }
 }
 
-function parseNumber(text: string): number | bigint {
+/** A numeral that no double was printed as stays text, from which SQL casts it exactly. */
+function parseNumber(text: string): number | bigint | string {
   const number = Number(text);
-  return !Number.isSafeInteger(number) && /^-?\d{1,30}$/.test(text) ? BigInt(text) : number;
+  if (/^-?\d{1,30}$/.test(text)) return Number.isSafeInteger(number) ? number : BigInt(text);
+  const { digits } = splitNumber(text);
+  return Number.isFinite(number) && digits.length <= DOUBLE_DIGITS ? number : text;
 }
 
 /** Reads JSON of which nothing is known, with integers above 2^53 as bigints. `what` leads each error. */
-export function parseObject(bytes: Buffer | undefined, what: string): JsonObject {
+export function parseObject(
+  bytes: Buffer | undefined,
+  what: string,
+  maxBytes = MAX_REQUEST_BYTES,
+): JsonObject {
   if (!bytes?.length) return {};
-  if (bytes.length > MAX_REQUEST_BYTES) {
-    const limit = formatSize(MAX_REQUEST_BYTES);
+  if (bytes.length > maxBytes) {
+    const limit = formatSize(maxBytes);
     throw new FlightrecError('RESOURCE_EXHAUSTED', `${what} is larger than ${limit}.`);
   }
   if (!isUtf8(bytes)) throw invalid(`${what} must be a JSON object, but is not UTF-8.`);

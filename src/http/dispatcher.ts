@@ -1,11 +1,13 @@
 /** Runs every request: checks it, calls its route, gives its failure a status, and ends it at close. */
+import type { ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import { setTimeout } from 'node:timers/promises';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { decompress } from '../formats/decompress.js';
 import { parseObject } from '../operations/json.js';
 import type { Services } from '../operations/services.js';
 import { FlightrecError, toFlightrecError } from '../store/error.js';
-import { MiB } from '../store/units.js';
+import { KiB, MiB } from '../store/units.js';
 import { Bodies, type BodyLimit } from './body.js';
 import { checkOrigin, type HostRule } from './origin.js';
 import type { Call, Route } from './route.js';
@@ -16,6 +18,8 @@ import { VERSION } from './version.js';
 
 /** How long running requests have to finish at close. */
 const DRAIN_MS = 2000;
+/** What a request counts as while it waits behind another on its connection, which bounds those. */
+const PIPELINED_BYTES = 64 * KiB;
 
 /** On every reply. Stored bytes and echoed names must never be run by a browser, or go stale in it. */
 const COMMON_HEADERS = Object.entries({
@@ -32,12 +36,18 @@ const ENDED = new FlightrecError('CANCELLED', 'The client has left.');
 /** A route, less what only routing and the description need. */
 export type Handler = Omit<Route, 'method' | 'summary' | 'outcomes'>;
 
+interface Running {
+  socket: Socket;
+  response: ServerResponse;
+  done: Promise<void>;
+}
+
 export class Dispatcher {
   readonly #bodies: Bodies;
   readonly #bodyLimit: BodyLimit;
   /** JSON is parsed on the thread that records, so it gets room for a statement and little more. */
   readonly #jsonLimit: BodyLimit;
-  readonly #running = new Map<AbortController, Promise<void>>();
+  readonly #running = new Map<AbortController, Running>();
   #closing: FlightrecError | undefined;
 
   constructor(
@@ -56,18 +66,23 @@ export class Dispatcher {
     // Fastify's own way of sending cannot break a body off.
     void reply.hijack();
     const life = new AbortController();
-    reply.raw.once('close', () => life.abort(ENDED));
     const done = this.#run(handler, request, reply, life.signal).finally(() => {
       this.#running.delete(life);
       life.abort(ENDED);
     });
-    this.#running.set(life, done);
+    this.#running.set(life, { socket: request.raw.socket, response: reply.raw, done });
+  }
+
+  /** Stops the requests of a connection that has closed. */
+  abandon(closed: Socket): void {
+    for (const [life, { socket }] of this.#running) if (socket === closed) life.abort(ENDED);
   }
 
   /** Refuses new requests, and ends with UNAVAILABLE those that do not finish soon. */
   async drain(): Promise<void> {
     this.#closing = new FlightrecError('UNAVAILABLE', 'The server is shutting down. Try again.');
-    const finished = Promise.all(this.#running.values());
+    for (const { response } of this.#running.values()) response.shouldKeepAlive = false;
+    const finished = Promise.all([...this.#running.values()].map(({ done }) => done));
     await Promise.race([finished, setTimeout(DRAIN_MS, undefined, { ref: false })]);
     for (const life of this.#running.keys()) life.abort(this.#closing);
     await finished;
@@ -88,25 +103,23 @@ export class Dispatcher {
     };
     for (const [name, value] of COMMON_HEADERS) response.setHeader(name, value);
     try {
-      if (this.#closing) throw this.#closing;
+      if (this.#closing) {
+        response.shouldKeepAlive = false;
+        throw this.#closing;
+      }
+      if (!response.socket) this.#bodies.hold(PIPELINED_BYTES, signal);
       checkOrigin(request.headers, this.isOwnName);
       const reply = await handler.handle(await this.#callOf(handler, request, response, signal));
-      if (this.#isClosing()) response.setHeader('Connection', 'close');
       await send(response, reply, { signal, explain, stallMs: coordinator.limits.queryTimeoutMs });
     } catch (thrown) {
-      if (this.#closing) response.setHeader('Connection', 'close');
       sendWhole(response, errorReply(explain(thrown)));
     }
-  }
-
-  #isClosing(): boolean {
-    return this.#closing !== undefined;
   }
 
   async #callOf(
     handler: Handler,
     request: FastifyRequest,
-    response: FastifyReply['raw'],
+    response: ServerResponse,
     signal: AbortSignal,
   ): Promise<Call<unknown, unknown, unknown>> {
     const { headers } = request;
@@ -136,6 +149,7 @@ export class Dispatcher {
       new Promise((resolve, reject) => {
         signal.addEventListener('abort', () => reject(signal.reason as Error));
         work.then(resolve, reject);
+        signal.throwIfAborted();
       });
     return { ...this.services, path, query, json, headers, signal, unlessAborted, rawBody, body };
   }

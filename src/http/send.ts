@@ -1,8 +1,7 @@
 /** Puts a reply on the wire, no faster than the client takes it. */
 import { once } from 'node:events';
 import type { ServerResponse } from 'node:http';
-import { FlightrecError } from '../store/error.js';
-import { formatDuration } from '../store/units.js';
+import type { FlightrecError } from '../store/error.js';
 import type { Reply, Streamed } from './route.js';
 
 /** How long a client has to take the last words of a failed reply. */
@@ -17,10 +16,7 @@ export interface Sending {
 }
 
 async function drained(response: ServerResponse, { signal, stallMs }: Sending): Promise<void> {
-  const timer = setTimeout(() => {
-    const message = `The client read nothing for ${formatDuration(stallMs)} (--query-timeout).`;
-    response.destroy(new FlightrecError('DEADLINE_EXCEEDED', message));
-  }, stallMs);
+  const timer = setTimeout(() => response.req.socket.destroy(), stallMs);
   try {
     await once(response, 'drain', { signal });
   } finally {

@@ -109,7 +109,7 @@ export async function openHttp(services: Services, isOwnName: HostRule): Promise
   return {
     accept(socket) {
       server.emit('connection', socket);
-      socket.resume();
+      socket.once('close', () => dispatcher.abandon(socket)).resume();
     },
     refuse,
     async drain() {

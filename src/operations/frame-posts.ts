@@ -41,6 +41,10 @@ class Desk {
   timer: NodeJS.Timeout | undefined;
   #last: Promise<unknown> = Promise.resolve();
 
+  get isUnused(): boolean {
+    return this.posts === 0 && !this.open;
+  }
+
   inTurn<T>(step: () => Promise<T>): Promise<T> {
     const result = this.#last.then(step);
     this.#last = result.catch(() => undefined);
@@ -103,8 +107,7 @@ export class FramePosts {
     clearTimeout(desk.timer);
     await desk.inTurn(() => desk.closeWriter());
     // A post may have come meanwhile.
-    const isUnused = desk.posts + Number(desk.open !== undefined) === 0;
-    if (isUnused && this.#desks.get(key) === desk) this.#desks.delete(key);
+    if (desk.isUnused && this.#desks.get(key) === desk) this.#desks.delete(key);
   }
 
   async #writerFor(

@@ -1,6 +1,6 @@
 /** Rows in: line protocol on the routes of InfluxDB 1, 2 and 3, and MessagePack or JSON. */
 import { z } from 'zod';
-import type { IngestRequest, IngestResult } from '../../coordinator/ingest/ingest.js';
+import type { IngestRequest, IngestResult } from '../../coordinator/ingest/types.js';
 import { parsePrecision } from '../../formats/points/precision.js';
 import { invalid } from '../../store/error.js';
 import { DEFAULT_DATABASE } from '../../store/names.js';

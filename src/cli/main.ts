@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { addArchive, addCompact } from './commands/archive.js';
 import { addDelete } from './commands/delete.js';
+import { addExport, addImport } from './commands/files.js';
 import { addGet, addTail } from './commands/get.js';
 import { addHold } from './commands/hold.js';
 import { addBackup, addRepair, addResize, addVerify } from './commands/maintenance.js';
@@ -34,6 +35,8 @@ function argumentsOf(command: Command): string {
 
 program.commandsGroup('Record and replay:');
 for (const add of [addServe, addPut, addGet, addTail]) add(program);
+program.commandsGroup('Move tables in and out:');
+for (const add of [addImport, addExport]) add(program);
 program.commandsGroup('Inspect:');
 for (const add of [addSql, addStreams, addSegments, addStats]) add(program);
 program.commandsGroup('Choose what is kept:');

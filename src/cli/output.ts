@@ -6,6 +6,7 @@ const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 const SHORT_ESCAPES: Partial<Record<string, string>> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 const CLEAR_LINE = '\r\x1b[K';
 const PROGRESS_INTERVAL_MS = 100;
+const BAR_WIDTH = 24;
 
 /** The escapes are JSON's, so a JSON text keeps its meaning. Characters in `except` are kept. */
 export function printable(text: string, except = ''): string {
@@ -53,6 +54,11 @@ export function notify(message: string): void {
   process.stderr.write(`flightrec: ${printable(message.trim())}\n`);
 }
 
+function barOf(share: number): string {
+  const bar = '#'.repeat(Math.floor(BAR_WIDTH * Math.min(share, 1))).padEnd(BAR_WIDTH, '.');
+  return `${Math.floor(100 * share)}% [${bar}]`;
+}
+
 /** `done` out of `total`, or a count alone when the total is not known. */
 export type ReportProgress = (done: number, total?: number) => void;
 
@@ -71,7 +77,7 @@ export async function withProgress<T>(
     return await work((done, total) => {
       const isDue = performance.now() - (progressShownAtMs ?? -Infinity) >= PROGRESS_INTERVAL_MS;
       if (isDue || done === total) {
-        show(total ? `: ${Math.floor((100 * done) / total)}%` : `: ${done}`);
+        show(total ? `: ${barOf(done / total)}` : `: ${done}`);
       }
     });
   } finally {

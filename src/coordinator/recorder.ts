@@ -69,6 +69,8 @@ export type TableData = readonly Row[] | { readonly schema: object; numRows: num
 export interface TableOptions extends DatabaseOption {
   /** The key of the table, if this write makes it. An existing table must have the same. */
   key?: readonly string[];
+  /** As with line protocol's tags: new columns that `key` names join the key, and it may omit others. */
+  growsKey?: boolean;
 }
 
 export interface TableWriterOptions extends TableOptions {

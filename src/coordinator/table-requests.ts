@@ -8,16 +8,21 @@ import type { Progress, TableOptions, TableWriterOptions } from './recorder.js';
 export interface TableRequest {
   table: StreamName;
   key: readonly string[] | undefined;
+  growsKey?: boolean;
   onProgress?: (progress: Progress) => void;
 }
 
 export function parseWrite(table: string, options: TableOptions): TableRequest {
-  checkKeys(options, ['database', 'key']);
-  return { table: checkTableName(table, options.database), key: checkKey(options.key) };
+  checkKeys(options, ['database', 'key', 'growsKey']);
+  const { database, key, growsKey = false } = options;
+  if (typeof (growsKey as unknown) !== 'boolean') {
+    throw invalid(`growsKey must be true or false, not ${show(growsKey)}.`);
+  }
+  return { table: checkTableName(table, database), key: checkKey(key), growsKey };
 }
 
 export function parseTableWriter(table: string, options: TableWriterOptions): TableRequest {
-  checkKeys(options, ['database', 'key', 'onProgress']);
+  checkKeys(options, ['database', 'key', 'growsKey', 'onProgress']);
   const { onProgress, ...rest } = options;
   if (onProgress !== undefined && typeof (onProgress as unknown) !== 'function') {
     throw invalid(`onProgress must be a function, not ${show(onProgress)}.`);

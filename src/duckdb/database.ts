@@ -1,6 +1,7 @@
 /** The process's one DuckDB: in memory, with no table of its own, and locked. */
 import { availableParallelism } from 'node:os';
 import { DuckDBInstance } from '@duckdb/node-api';
+import type { Batch } from '../arrow/types.js';
 import { quoteText } from './quoting.js';
 import { registerScanFunction } from './scan-function.js';
 import { Session } from './session.js';
@@ -54,6 +55,16 @@ export class Database {
       SET GLOBAL lock_configuration = true`);
     connection.disconnectSync();
     return new Database(instance, memoryLimit);
+  }
+
+  /** The rows of a query, from a session that lasts as long as they are read. */
+  async *stream(sql: string, signal: AbortSignal): AsyncGenerator<Batch, void> {
+    const session = new Session(await this.instance.connect(), this.memoryLimit, signal);
+    try {
+      yield* (await session.prepare(sql)).batches();
+    } finally {
+      await session.close();
+    }
   }
 
   /** Runs `work` in a session of its own. */

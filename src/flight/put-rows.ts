@@ -12,7 +12,12 @@ import type { KeyedBatch, TableSender } from '../coordinator/table-sender.js';
 import type { Tables } from '../coordinator/tables.js';
 import { invalid, type PlainError, show, toFlightrecError, toPlainError } from '../store/error.js';
 import type { StreamName } from '../store/names.js';
-import { KEY_METADATA, keyOfMetadata } from '../table/key.js';
+import {
+  GROWS_KEY_METADATA,
+  growsKeyOfMetadata,
+  KEY_METADATA,
+  keyOfMetadata,
+} from '../table/key.js';
 import { Acknowledger } from './acknowledger.js';
 import type { Call } from './call.js';
 import type { Context } from './context.js';
@@ -23,10 +28,14 @@ import { blameBatch, type Upload } from './upload.js';
 /** The key that a schema's metadata asks for. A table keeps none of the rest. */
 export function keyOf(metadata: Map<string, string>): readonly string[] | undefined {
   for (const name of metadata.keys()) {
-    if (name.startsWith(SCHEMA_KEYS.prefix) && name !== KEY_METADATA) {
+    if (
+      name.startsWith(SCHEMA_KEYS.prefix) &&
+      name !== KEY_METADATA &&
+      name !== GROWS_KEY_METADATA
+    ) {
       throw invalid(
-        `The schema metadata ${show(name)} is not known for tables. The one key that starts with ` +
-          `${SCHEMA_KEYS.prefix} is ${KEY_METADATA}.`,
+        `The schema metadata ${show(name)} is not known for tables. The keys that start with ` +
+          `${SCHEMA_KEYS.prefix} are ${KEY_METADATA} and ${GROWS_KEY_METADATA}.`,
       );
     }
   }
@@ -81,13 +90,14 @@ async function receive(
   const fail = (error: unknown): void => call.abort(toFlightrecError(error));
   const flush = flusher(sender, fail);
   void sender.failed.then(fail);
+  const growsKey = growsKeyOfMetadata(reader.decoder.metadata);
   let batches = 0;
 
   async function take(header: Buffer, body: Buffer | undefined, isCheck: boolean): Promise<void> {
     const rows = reader.read(header, body);
     if (!rows) return;
     if (isCheck) {
-      tables.check(name, rows.batch, { key: rows.key });
+      tables.check(name, rows.batch, { key: rows.key, growsKey });
       return;
     }
     // Not awaiting the append keeps the shard busy. `ready` tells of a refusal, so no batch is ever
@@ -146,6 +156,7 @@ export async function putRows(
     // A sender that does not know its columns yet opens with none.
     fields: fields.length > 0 ? fields : undefined,
     key: keyOf(metadata),
+    growsKey: growsKeyOfMetadata(metadata),
     onProgress: (progress) => acknowledger.update(progress),
     signal: call.signal,
   });

@@ -15,7 +15,7 @@ import type { Progress, TableData, TableWriter } from '../coordinator/recorder.j
 import type { TableRequest } from '../coordinator/table-requests.js';
 import { FlightrecError, fromPlainError, type PlainError } from '../store/error.js';
 import { formatSize } from '../store/units.js';
-import { KEY_METADATA, keyOfMetadata } from '../table/key.js';
+import { GROWS_KEY_METADATA, KEY_METADATA, keyOfMetadata } from '../table/key.js';
 import type { Channel, PutCall } from './channel.js';
 import {
   CHECK_REQUEST,
@@ -36,8 +36,14 @@ interface Question {
   reject: (error: FlightrecError) => void;
 }
 
-function schemaOf(fields: Field[], key: readonly string[] | undefined): Uint8Array {
-  return encodeSchema(fields, key && new Map([[KEY_METADATA, JSON.stringify(key)]]));
+function schemaOf(
+  fields: Field[],
+  key: readonly string[] | undefined,
+  growsKey = false,
+): Uint8Array {
+  const metadata = new Map(key && [[KEY_METADATA, JSON.stringify(key)]]);
+  if (growsKey) metadata.set(GROWS_KEY_METADATA, 'true');
+  return encodeSchema(fields, metadata);
 }
 
 export class RemoteTableWriter implements TableWriter {
@@ -66,7 +72,7 @@ export class RemoteTableWriter implements TableWriter {
     const writer = new RemoteTableWriter(channel, call, request);
     call.write({
       flight_descriptor: { type: 'PATH', path: [request.table.database, request.table.name] },
-      ...toFlightData(schemaOf([], request.key)),
+      ...toFlightData(schemaOf([], request.key, request.growsKey)),
     });
     const headers = await new Promise<Metadata | undefined>((resolve) => {
       call.once('metadata', resolve);

@@ -1,5 +1,5 @@
 /** What the writers of results have in common: rows go in, and text comes out in bounded pieces. */
-import type { Batch, Field } from '../arrow/types.js';
+import type { Batch, Column, Field } from '../arrow/types.js';
 
 export interface Rows {
   fields: Field[];
@@ -29,4 +29,9 @@ export async function* piecesOf(
     }
   }
   if (piece !== '') yield piece;
+}
+
+/** A whole float as `12.0`, which does not read back as an integer. */
+export function withPoint({ type }: Column, text: string): string {
+  return type.kind.startsWith('float') && /^-?\d+$/.test(text) ? `${text}.0` : text;
 }

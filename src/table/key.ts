@@ -10,6 +10,15 @@ export function checkKey(key: unknown, name = 'key'): readonly string[] | undefi
 }
 
 export const KEY_METADATA = 'flightrec:key';
+export const GROWS_KEY_METADATA = 'flightrec:grows_key';
+
+export function growsKeyOfMetadata(metadata: ReadonlyMap<string, string>): boolean {
+  const text = metadata.get(GROWS_KEY_METADATA) ?? 'false';
+  if (text === 'true' || text === 'false') return text === 'true';
+  throw invalid(
+    `The schema metadata ${GROWS_KEY_METADATA} must be true or false, not ${show(text)}.`,
+  );
+}
 
 /** The key that an Arrow schema's metadata names, if it names one. */
 export function keyOfMetadata(

@@ -4,10 +4,12 @@ import { childFields, widthOf } from '../layout.js';
 import { allocateBytes, padded } from '../memory.js';
 import type { DataType, Field } from '../types.js';
 import {
+  BLOCK_BYTES,
   DATE_UNIT,
   DECIMAL,
   FIELD,
   FLOATING_POINT,
+  FOOTER,
   HEADER_TYPE,
   INT,
   KEY_VALUE,
@@ -17,10 +19,10 @@ import {
   TEMPORAL,
   TIME_UNIT,
   TYPE_NAMES,
-  type TypeName,
   UNION,
   UNION_MODE,
   VERSION,
+  type TypeName,
 } from './format.js';
 
 export interface SchemaField extends Field {
@@ -132,16 +134,55 @@ function writeFields(builder: Builder, fields: readonly SchemaField[]): number {
   return writeVector(builder, tables, 'addOffset');
 }
 
+function writeSchema(
+  builder: Builder,
+  fields: readonly SchemaField[],
+  metadata?: Map<string, string>,
+): number {
+  return writeTable(builder, [
+    [SCHEMA.fields, 'reference', writeFields(builder, fields)],
+    [SCHEMA.metadata, 'reference', writeMetadata(builder, metadata)],
+  ]);
+}
+
+/** Where a record batch lies in an Arrow file. `headerBytes` counts the prefix and the padding. */
+export interface FileBlock {
+  position: number;
+  headerBytes: number;
+  bodyBytes: number;
+}
+
+/** The flatbuffer at the end of an Arrow file. */
+export function encodeFooter(
+  fields: readonly SchemaField[],
+  metadata: Map<string, string>,
+  blocks: readonly FileBlock[],
+): Uint8Array {
+  const builder = new Builder();
+  const schema = writeSchema(builder, fields, metadata);
+  builder.startVector(BLOCK_BYTES, blocks.length, 8);
+  // A builder works from the back. The header's length is 32 bits, and 32 more of padding.
+  for (const { position, headerBytes, bodyBytes } of blocks.toReversed()) {
+    for (const word of [bodyBytes, headerBytes, position]) builder.writeInt64(BigInt(word));
+  }
+  const batches = builder.endVector();
+  builder.finish(
+    writeTable(builder, [
+      [FOOTER.schema, 'reference', schema],
+      [FOOTER.recordBatches, 'reference', batches],
+      [FOOTER.version, 2, VERSION.v5],
+    ]),
+  );
+  return builder.asUint8Array();
+}
+
 /** The bare flatbuffer, padded to a multiple of 8. */
 export function encodeSchema(
   fields: readonly SchemaField[],
   metadata?: Map<string, string>,
 ): Uint8Array {
   const builder = new Builder();
-  const schema = writeTable(builder, [
-    [SCHEMA.fields, 'reference', writeFields(builder, fields)],
-    [SCHEMA.metadata, 'reference', writeMetadata(builder, metadata)],
-  ]);
+  const schema = writeSchema(builder, fields, metadata);
   const message = writeTable(builder, [
     [MESSAGE.header, 'reference', schema],
     [MESSAGE.version, 2, VERSION.v5],

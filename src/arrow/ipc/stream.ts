@@ -8,8 +8,14 @@ export interface IpcMessage {
   body: Buffer;
 }
 
+/** A Buffer, or a file that is read as its parts are asked for. */
+export interface ByteRanges {
+  readonly length: number;
+  subarray(start: number, end: number): Buffer;
+}
+
 const CONTINUATION = -1;
-const FILE_MAGIC = Buffer.from('ARROW1');
+export const FILE_MAGIC: Uint8Array = Buffer.from('ARROW1');
 
 /** What goes before a message's body: a marker, the header's length, the header and its padding. */
 export function frameMessage(header: Uint8Array): Uint8Array {
@@ -22,7 +28,7 @@ export function frameMessage(header: Uint8Array): Uint8Array {
 
 export const END_OF_STREAM: Uint8Array = Uint8Array.of(0xff, 0xff, 0xff, 0xff, 0, 0, 0, 0);
 
-function span(bytes: Buffer, start: number, length: number): Buffer {
+function span(bytes: ByteRanges, start: number, length: number): Buffer {
   if (start >= 0 && length >= 0 && start + length <= bytes.length) {
     return bytes.subarray(start, start + length);
   }
@@ -30,7 +36,7 @@ function span(bytes: Buffer, start: number, length: number): Buffer {
 }
 
 /** There is no message at the mark that ends a stream. */
-function messageAt(bytes: Buffer, position: number): { message?: IpcMessage; end: number } {
+function messageAt(bytes: ByteRanges, position: number): { message?: IpcMessage; end: number } {
   // Writers before Arrow 0.15 put no marker before the length.
   const start = position + (span(bytes, position, 4).readInt32LE() === CONTINUATION ? 8 : 4);
   const header = span(bytes, start, span(bytes, start - 4, 4).readInt32LE());
@@ -40,7 +46,7 @@ function messageAt(bytes: Buffer, position: number): { message?: IpcMessage; end
   return { message: { header, body }, end: start + header.length + body.length };
 }
 
-function* splitStream(bytes: Buffer): Generator<IpcMessage, void> {
+function* splitStream(bytes: ByteRanges): Generator<IpcMessage, void> {
   for (let position = 0; position < bytes.length;) {
     const { message, end } = messageAt(bytes, position);
     if (message) yield message;
@@ -62,7 +68,7 @@ function schemaMessageOf(footer: Table): IpcMessage {
 }
 
 /** Only the footer is sure to describe a file: some writers put no stream's schema at its start. */
-function* splitFile(bytes: Buffer): Generator<IpcMessage, void> {
+function* splitFile(bytes: ByteRanges): Generator<IpcMessage, void> {
   const tail = bytes.length - FILE_MAGIC.length - 4;
   if (!span(bytes, tail + 4, FILE_MAGIC.length).equals(FILE_MAGIC)) {
     throw malformed('the file is cut short');
@@ -85,7 +91,11 @@ function* splitFile(bytes: Buffer): Generator<IpcMessage, void> {
 
 /** The messages of a stream or a file, schema first. Their bodies are views of `bytes`. */
 export function splitMessages(bytes: Uint8Array): Iterable<IpcMessage> {
-  const buffer = bufferOf(bytes);
-  const isFile = buffer.subarray(0, FILE_MAGIC.length).equals(FILE_MAGIC);
-  return isFile ? splitFile(buffer) : splitStream(buffer);
+  return readMessages(bufferOf(bytes));
+}
+
+/** As `splitMessages`, and it asks for one message at a time. */
+export function readMessages(bytes: ByteRanges): Generator<IpcMessage, void> {
+  const isFile = bytes.subarray(0, Math.min(FILE_MAGIC.length, bytes.length)).equals(FILE_MAGIC);
+  return isFile ? splitFile(bytes) : splitStream(bytes);
 }

@@ -1,5 +1,6 @@
 /** Runs the statements on standard input, each as soon as it has arrived. The first failure ends it. */
-import { FlightrecError, invalid } from '../../store/error.js';
+import { decodeText } from '../../formats/text/decoding.js';
+import { FlightrecError } from '../../store/error.js';
 import { formatSize, MiB } from '../../store/units.js';
 import { withAdvice } from '../failure.js';
 import { plural } from '../listing.js';
@@ -9,24 +10,11 @@ import { StatementBuffer } from './statement-buffer.js';
 /** Far above the limit on a statement's text. It stops input that is not SQL from filling memory. */
 const MAX_UNFINISHED_LENGTH = 64 * MiB;
 
-async function* textOf(input: AsyncIterable<Uint8Array>): AsyncGenerator<string> {
-  const decoder = new TextDecoder('utf-8', { fatal: true });
-  const decode = (chunk?: Uint8Array): string => {
-    try {
-      return decoder.decode(chunk, { stream: chunk !== undefined });
-    } catch {
-      throw invalid('Standard input is not UTF-8.');
-    }
-  };
-  for await (const chunk of input) yield decode(chunk);
-  yield decode();
-}
-
 async function* statementsOf(input: AsyncIterable<Uint8Array>): AsyncGenerator<string> {
   const buffer = new StatementBuffer();
   // A line is held back until it is whole, since half a comment would read as SQL.
   let line = '';
-  for await (const text of textOf(input)) {
+  for await (const text of decodeText(input, undefined, 'Save the statements as UTF-8.')) {
     const end = text.lastIndexOf('\n') + 1;
     if (end > 0) {
       yield* buffer.add(line + text.slice(0, end));

@@ -10,8 +10,18 @@ export interface StreamName {
   name: string;
 }
 
+export function isDatabaseName(database: unknown): database is string {
+  return typeof database === 'string' && /^[A-Za-z0-9_-]{1,64}$/.test(database);
+}
+
+/** Of a stream, a table or a rollup. */
+export function isName(name: unknown): name is string {
+  const printable = typeof name === 'string' && /^[^\p{Cc}\p{Cs}\p{Zl}\p{Zp}]+$/u.test(name);
+  return printable && Buffer.byteLength(name) <= MAX_NAME_BYTES;
+}
+
 export function checkDatabase(database: unknown): string {
-  if (typeof database === 'string' && /^[A-Za-z0-9_-]{1,64}$/.test(database)) return database;
+  if (isDatabaseName(database)) return database;
   throw invalid(`A database name is 1 to 64 of A-Z a-z 0-9 _ -, not ${show(database)}.`);
 }
 
@@ -28,8 +38,7 @@ export function checkRollupName(name: unknown, database?: unknown): StreamName {
 }
 
 function checkName(kind: string, name: unknown, database: unknown = DEFAULT_DATABASE): StreamName {
-  const printable = typeof name === 'string' && /^[^\p{Cc}\p{Cs}\p{Zl}\p{Zp}]+$/u.test(name);
-  if (!printable || Buffer.byteLength(name) > MAX_NAME_BYTES) {
+  if (!isName(name)) {
     throw invalid(
       `A ${kind} name is 1 to ${MAX_NAME_BYTES} bytes of printable text, not ${show(name)}.`,
     );

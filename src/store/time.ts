@@ -11,7 +11,8 @@ const NS_PER_SECOND = 1_000_000_000n;
 const RFC_3339 =
   /^(\d{4}-\d\d-\d\d)[Tt ](\d\d:\d\d:\d\d)(?:\.(\d{1,9})0*)?(?:[Zz]|([+-])([01]\d|2[0-3]):([0-5]\d))$/;
 
-function parseText(text: string): bigint | undefined {
+/** RFC 3339 or digits. The result may be out of range. */
+export function parseTimeText(text: string): bigint | undefined {
   if (/^-?\d{1,30}$/.test(text)) return BigInt(text);
   const match = RFC_3339.exec(text);
   if (!match) return undefined;
@@ -25,7 +26,7 @@ function parseText(text: string): bigint | undefined {
 
 function toNanoseconds(value: unknown): bigint | undefined {
   if (typeof value === 'bigint') return value;
-  if (typeof value === 'string') return parseText(value);
+  if (typeof value === 'string') return parseTimeText(value);
   if (Number.isSafeInteger(value)) return BigInt(value as number);
   if (value instanceof Date && !Number.isNaN(value.getTime())) {
     return BigInt(value.getTime()) * NS_PER_MS;

@@ -80,10 +80,7 @@ export class Ingester {
   #admit(bytes: number): void {
     const isFull = this.#requests === MAX_REQUESTS || this.#heldBytes + bytes > MAX_HELD_BYTES;
     if (isFull && this.#requests > 0) {
-      throw new FlightrecError(
-        'UNAVAILABLE',
-        `${this.#requests} writes are under way, and leave no room for this one. Send it again.`,
-      );
+      throw tryAgain(`${this.#requests} writes are under way, and leave no room for this one.`);
     }
     this.#requests++;
     this.#heldBytes += bytes;
@@ -95,20 +92,20 @@ export class Ingester {
     setMaxListeners(0, patience.signal);
     const context = { bad, room: this.#room, pace: new Pace(), signal: patience.signal };
     const shares = sharesOf(database, parsed.drafts, context);
-    const stopWatching = watchForStall(shares, patience, request.signal);
     try {
       await this.#open(shares, context);
       const open = shares.filter(({ isOpen }) => isOpen);
       if (request.acceptsPartial)
         await all(open, (share) => share.fit(() => Promise.resolve(true)));
       else await fitAllOrNone(open, bad);
-      if (request.acceptsPartial || bad.count === 0) await all(open, (share) => share.write());
+      if (request.acceptsPartial || bad.count === 0)
+        await this.#write(open, patience, request.signal);
       await all(open, (share) => share.close(request.waitsForDisk));
     } catch (error) {
       await all(shares, (share) => share.close(false));
-      throw this.#explain(toFlightrecError(error), request);
-    } finally {
-      stopWatching();
+      const { code, message } = toFlightrecError(error);
+      // A table was dropped meanwhile. The next write makes it anew.
+      throw code === 'NOT_FOUND' ? tryAgain(message) : error;
     }
     return { rows: writtenBy(shares), ...bad.take() };
   }
@@ -128,15 +125,39 @@ export class Ingester {
     }
   }
 
-  /** A sender takes most refusals as final, so what a second try can mend must be `UNAVAILABLE`. */
-  #explain(cause: FlightrecError, { signal }: IngestRequest): FlightrecError {
-    const isStalled = cause.code === 'CANCELLED' && !signal?.aborted;
-    if (!isStalled && cause.code !== 'NOT_FOUND') return cause;
-    const why = isStalled
-      ? `The store has no space for more rows just now. ${this.tables.space.obstacle ?? ''}`
-      : cause.message;
-    return new FlightrecError('UNAVAILABLE', `${why.trim()} Send the write again.`, { cause });
+  /** Rows wait for space until the caller gives up, or none has been written for a while. */
+  async #write(
+    shares: TableShare[],
+    patience: AbortController,
+    signal?: AbortSignal,
+  ): Promise<void> {
+    let [written, sinceMs] = [0, performance.now()];
+    let obstacle: string | undefined;
+    const timer = setInterval(() => {
+      const now = writtenBy(shares);
+      if (now > written) [written, sinceMs] = [now, performance.now()];
+      if (performance.now() - sinceMs < SPACE_WAIT_MS) return;
+      obstacle ??= this.tables.space.obstacle;
+      if (obstacle !== undefined) patience.abort();
+    }, SPACE_WAIT_MS / 16);
+    const giveUp = (): void => patience.abort();
+    if (signal?.aborted) giveUp();
+    signal?.addEventListener('abort', giveUp);
+    try {
+      await all(shares, (share) => share.write());
+    } catch (cause) {
+      if (obstacle === undefined || toFlightrecError(cause).code !== 'CANCELLED') throw cause;
+      throw tryAgain(`The store has no space for more rows just now. ${obstacle}`);
+    } finally {
+      clearInterval(timer);
+      signal?.removeEventListener('abort', giveUp);
+    }
   }
+}
+
+/** A sender takes most refusals as final, so what a second try can mend must be `UNAVAILABLE`. */
+function tryAgain(why: string): FlightrecError {
+  return new FlightrecError('UNAVAILABLE', `${why} Send the write again.`);
 }
 
 function sharesOf(database: string, drafts: Draft[], context: Context): TableShare[] {
@@ -148,26 +169,6 @@ function sharesOf(database: string, drafts: Draft[], context: Context): TableSha
 
 function writtenBy(shares: TableShare[]): number {
   return shares.reduce((sum, { written }) => sum + written, 0);
-}
-
-/** Ends the patience when the caller does, or no row is written for a while. Returns its own end. */
-function watchForStall(
-  shares: TableShare[],
-  patience: AbortController,
-  signal: AbortSignal | undefined,
-): () => void {
-  const abort = (): void => patience.abort();
-  let [written, sinceMs] = [0, performance.now()];
-  const timer = setInterval(() => {
-    const now = writtenBy(shares);
-    if (now > written) [written, sinceMs] = [now, performance.now()];
-    else if (performance.now() - sinceMs >= SPACE_WAIT_MS) abort();
-  }, SPACE_WAIT_MS / 16);
-  signal?.addEventListener('abort', abort);
-  return () => {
-    clearInterval(timer);
-    signal?.removeEventListener('abort', abort);
-  };
 }
 
 /** Waits for every share, also when one fails, so that nothing goes on after the answer. */

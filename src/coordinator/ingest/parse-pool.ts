@@ -3,7 +3,7 @@ import type { Piscina } from 'piscina';
 import { sniffEncoding } from '../../formats/decompress.js';
 import type { Drafts } from '../../formats/points/draft.js';
 import { FlightrecError, fromPlainError } from '../../store/error.js';
-import { now } from '../../store/time.js';
+import { now, NS_PER_MS } from '../../store/time.js';
 import { KiB } from '../../store/units.js';
 import { parseBody, type ParseTask } from './parse-body.js';
 import type { ParseOutput } from './parse-thread.js';
@@ -22,16 +22,24 @@ const MAX_THREADS = 8;
 export class ParsePool {
   #pool: Promise<Piscina<ParseTask, ParseOutput>> | undefined;
   #isClosed = false;
+  #lastTime = 0n;
 
   async parse({ format, encoding, body, precision, limit }: Body): Promise<Drafts> {
     encoding ??= sniffEncoding(body);
-    const task = { format, encoding, body, precision, limit, now: now() };
+    const task = { format, encoding, body, precision, limit, now: this.#nextTime() };
     return (await parseIfSmall(task)) ?? this.#parseElsewhere(task);
   }
 
   async close(): Promise<void> {
     this.#isClosed = true;
     await (await this.#pool)?.destroy();
+  }
+
+  /** The clock has milliseconds, and two bodies of one time would overwrite each other's rows. */
+  #nextTime(): bigint {
+    const time = now();
+    const isSameTick = this.#lastTime >= time && this.#lastTime - time < NS_PER_MS;
+    return (this.#lastTime = isSameTick ? this.#lastTime + 1n : time);
   }
 
   async #parseElsewhere(task: ParseTask): Promise<Drafts> {

@@ -76,12 +76,13 @@ export class TableShare {
     if (!sender || !fitter) return;
     let written: Promise<void> | undefined;
     for (const verdict of this.#verdicts) {
+      await this.context.pace.breathe();
       for (const { batch } of batchesOf(verdict, fitter)) {
-        await this.context.pace.breathe();
         written = sender.append(batch);
         // `ready` reports a refusal, and a failure reaches the last append too.
         written.catch(() => undefined);
         await sender.ready();
+        await this.context.pace.breathe();
       }
     }
     await written;

@@ -1,8 +1,7 @@
 /** What a value of a document means as a time, or as a tag. */
 import { show } from '../../store/error.js';
-import { parseTime } from '../../store/time.js';
 import type { Cell } from '../points/cell.js';
-import { scaleTime, TIME_RANGE, unitByMagnitude } from '../points/precision.js';
+import { readDateTime, scaleTime, TIME_RANGE, unitByMagnitude } from '../points/precision.js';
 import { textIn } from './reader.js';
 
 const DECIMAL = /^(-?\d{1,30})(?:\.(\d{1,30}))?(?:[eE]([+-]?\d{1,2}))?$/;
@@ -34,14 +33,7 @@ export function toTime(cell: Cell, unit: number): string | undefined {
 
 function textToTime(cell: Cell, text: string, unit: number): string | undefined {
   const match = DECIMAL.exec(text);
-  if (!match) {
-    try {
-      cell.setBigInt('timestamp', parseTime(text, 'The time'));
-      return undefined;
-    } catch (error) {
-      return (error as Error).message;
-    }
-  }
+  if (!match) return readDateTime(text, cell);
   const [, whole, fraction = '', exponent = '0'] = match;
   const power = Number(exponent) - fraction.length;
   const factor = BigInt(unit || unitByMagnitude(Number(text)));

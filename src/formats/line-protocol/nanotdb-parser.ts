@@ -1,8 +1,7 @@
 /** NanoTDB's lines: `database/metric value [time]`. A metric is a table with the column `value`. */
 import { show } from '../../store/error.js';
-import { parseTime } from '../../store/time.js';
 import { readInteger, readLoose } from '../points/numbers.js';
-import { scaleTime, TIME_RANGE } from '../points/precision.js';
+import { readDateTime, scaleTime, TIME_RANGE } from '../points/precision.js';
 import { LineParser, NEWLINE, type ParserOptions } from './line-parser.js';
 
 const FORM = 'A line must read: database/metric value [time].';
@@ -64,12 +63,7 @@ export class NanoTdbParser extends LineParser {
     const bytes = Buffer.from(text);
     const outcome = readInteger(bytes, 0, bytes.length, 'int64', time);
     if (outcome === 'ok' && scaleTime(time, this.unit)) return undefined;
-    if (outcome !== 'malformed') return `The time ${show(text)} is ${TIME_RANGE}.`;
-    try {
-      time.setBigInt('timestamp', parseTime(text, 'The time'));
-      return undefined;
-    } catch (error) {
-      return (error as Error).message;
-    }
+    if (outcome === 'malformed') return readDateTime(text, time);
+    return `The time ${show(text)} is ${TIME_RANGE}.`;
   }
 }

@@ -1,7 +1,7 @@
 /** Gathers points into drafts, and refuses those that no table could take. */
 import { padded } from '../../arrow/memory.js';
 import { show } from '../../store/error.js';
-import { checkTableName, foldCase } from '../../store/names.js';
+import { foldCase, isDatabaseName, isName, MAX_NAME_BYTES } from '../../store/names.js';
 import { BadLines } from '../points.js';
 import type { Cell, Point } from './cell.js';
 import { Arena, ColumnBuilder, grown, type Namesakes } from './column-builder.js';
@@ -81,7 +81,7 @@ export class Collector {
     const fault = this.#tableFault(name, database);
     if (fault === undefined) {
       this.#tables.set(keyOf(name, database), (table = new TableBuilder(name, database)));
-    } else this.bad.add(line, () => fault);
+    } else this.bad.add(line, fault);
     return table;
   }
 
@@ -117,16 +117,16 @@ export class Collector {
     return { drafts, ...this.bad.take() };
   }
 
-  #tableFault(name: string, database: string | undefined): string | undefined {
-    if (this.#tables.size === MAX_TABLES) {
-      return `One write names at most ${MAX_TABLES} tables. Send the others in another.`;
+  #tableFault(name: string, database: string | undefined): (() => string) | undefined {
+    if (database !== undefined && !isDatabaseName(database)) {
+      return () => `A database name is 1 to 64 of A-Z a-z 0-9 _ -, not ${show(database)}.`;
     }
-    try {
-      checkTableName(name, database);
-      return undefined;
-    } catch (error) {
-      return (error as Error).message;
+    if (!isName(name)) {
+      return () =>
+        `A table name is 1 to ${MAX_NAME_BYTES} bytes of printable text, not ${show(name)}.`;
     }
+    if (this.#tables.size < MAX_TABLES) return undefined;
+    return () => `One write names at most ${MAX_TABLES} tables. Send the others in another.`;
   }
 
   #column(line: number, table: TableBuilder, cell: Cell): ColumnBuilder | undefined {

@@ -1,5 +1,6 @@
 /** The units in which points give their times. */
 import { invalid, show } from '../../store/error.js';
+import { parseTimeText } from '../../store/time.js';
 import type { Cell } from './cell.js';
 
 const NANOSECONDS = { ns: 1, us: 1e3, ms: 1e6, s: 1e9, m: 60e9, h: 3600e9 };
@@ -43,4 +44,15 @@ export function scaleTime(time: Cell, unit: number): boolean {
   const { near, low } = time;
   const factor = unit || unitByMagnitude(near);
   return time.setInteger('timestamp', near * factor, Math.imul(low, factor));
+}
+
+/** For a time that is no number. Returns the fault, if there is one. */
+export function readDateTime(text: string, time: Cell): string | undefined {
+  const nanoseconds = parseTimeText(text);
+  if (nanoseconds === undefined) {
+    return `The time ${show(text)} is neither a number nor like 2026-01-01T00:00:00Z.`;
+  }
+  return time.setBigInt('timestamp', nanoseconds)
+    ? undefined
+    : `The time ${show(text)} is ${TIME_RANGE}.`;
 }

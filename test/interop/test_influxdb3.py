@@ -1,8 +1,10 @@
-"""influxdb3-python's queries, which are a DoGet with a JSON ticket."""
+"""influxdb3-python: its queries are a DoGet with a JSON ticket, and its writes are HTTP."""
+
+import re
 
 import pytest
-from influxdb_client_3 import InfluxDBClient3
-from influxdb_client_3.exceptions import InfluxDB3ClientQueryError
+from influxdb_client_3 import InfluxDBClient3, Point
+from influxdb_client_3.exceptions import InfluxDB3ClientQueryError, InfluxDBError
 
 from plant import LOGS, NAMES, READINGS, START
 
@@ -76,3 +78,23 @@ def test_a_result_over_16_mib(client):
 def test_an_error_says_what_is_wrong(client, sql, language, message):
     with pytest.raises(InfluxDB3ClientQueryError, match=message):
         client.query(sql, language=language)
+
+
+@pytest.mark.parametrize("use_v2_api", [True, False])
+def test_line_protocol_goes_to_the_url_that_answers_queries(sql_server, table, use_v2_api):
+    with InfluxDBClient3(
+        host=f"http://127.0.0.1:{sql_server.port}",
+        database="influx",
+        token="anything",
+        enable_gzip=True,
+        write_use_v2_api=use_v2_api,
+    ) as client:
+        assert re.match(r"\d+\.\d+", client.get_server_version())
+        client.write(Point(table).tag("room", "a b").field("n", 2**53 + 1).time(START))
+        with pytest.raises(InfluxDBError, match="line 2: ") as refusal:
+            client.write([f"{table},room=c n=2i 1", f"{table} n="])
+        if not use_v2_api:
+            assert [line.line_number for line in refusal.value.line_errors] == [2]
+        rows = client.query(f'SELECT time, room, n FROM "{table}" ORDER BY time').to_pylist()
+    assert [row["room"] for row in rows] == ["c", "a b"]
+    assert rows[1] == {"time": START, "room": "a b", "n": 2**53 + 1}

@@ -81,7 +81,8 @@ async function openTable(
       return readCells(openJson(text), context);
     default: {
       const delimiter = options.delimiter ?? (format === 'tsv' ? '\t' : undefined);
-      return readCells(await openCsv(text, { ...options, delimiter }, notes), context);
+      const time = context.guide?.time === null ? false : options.time;
+      return readCells(await openCsv(text, { ...options, delimiter, time }, notes), context);
     }
   }
 }

@@ -63,6 +63,20 @@ function inZone(column: Column, name: string, zone: Zone, firstRow: number): Col
   });
 }
 
+/** For `--type`. A conversion counts rows from its batch's start. */
+function converted(column: Column, { name, type }: Field, firstRow: number): Column {
+  try {
+    return convertColumn(column, type, name);
+  } catch (error) {
+    if (!(error instanceof FlightrecError)) throw error;
+    throw invalid(
+      error.message.replace(/(?<= in row )\d+(?= does not)/, (row) =>
+        String(firstRow + Number(row)),
+      ),
+    );
+  }
+}
+
 /** The cells' messages count lines, and these files have rows. */
 function byRows(error: unknown): never {
   if (!(error instanceof FlightrecError)) throw error;
@@ -130,7 +144,7 @@ export async function readTyped(source: TypedSource, context: Context): Promise<
           if (at === timeAt && next?.done === false) return next.value.batch.columns[0];
           const column = batch.columns[place];
           const zoned = local.includes(place) ? inZone(column, name, zone, firstRow) : column;
-          return convertColumn(zoned, fields[at].type, name);
+          return converted(zoned, fields[at], firstRow);
         });
         yield { batch: { fields, length: batch.length, columns } };
         firstRow += batch.length;

@@ -15,6 +15,9 @@ import { Unreadable } from './values/unreadable.js';
 import { type Reading, type Surveyed, Verdicts } from './values/verdicts.js';
 import { Zone } from './values/zone.js';
 
+/** A spreadsheet may write it after each date, though the time of day has a column of its own. */
+const MIDNIGHT = /[T ](?:0?0:00(?::00)?|12:00(?::00)? AM)$/;
+
 export interface Context {
   options: ReadingOptions;
   guide: Guide | undefined;
@@ -94,7 +97,8 @@ function planColumns(columns: Surveyed[], source: CellSource, context: Context):
 
 function timeCell(row: CellRow, { name, places }: Plan, nulls: string[] | undefined): Cell {
   const texts = places.map((place) => textOf(cellAt(row, place, nulls)).trim());
-  if (!texts.some(meansNoValue)) return texts.length === 1 ? texts[0] : texts.join(' ');
+  if (!texts.some(meansNoValue))
+    return texts.length === 1 ? texts[0] : `${texts[0].replace(MIDNIGHT, '')} ${texts[1]}`;
   throw atLine(
     row.line,
     `the time column ${show(name)} has no value. Fill it in, or remove the row.`,

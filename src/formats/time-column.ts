@@ -9,6 +9,9 @@ const TIME_NAME =
   /^[_@#]? ?(?:time|time[ _]?stamp|ts|t|date[ _/]?time|date|epoch|unix[ _]?(?:time|timestamp)|zeit|zeitstempel|datum|fecha|时间|日時)(?:[ _]?\(.*\)|[ _]?\[.*\]|_(?:[mun]?s|utc))?$/;
 const DATE_NAME = /^(?:date|day|datum|tag|fecha|data|jour|日期|日付)$/;
 
+const CLOCK_NAME =
+  /^(?:time(?:[ _]of[ _]day)?|clock|hour|(?:uhr)?zeit|heure|h?ora|tijd|时间|時刻)(?:[ _]?[([].*|_utc)?$/;
+
 export function isTimeName(name: string): boolean {
   return TIME_NAME.test(nameKey(name));
 }
@@ -49,7 +52,8 @@ export function findTimeColumns<T extends Field>(
       `The time could be ${show(rival.name)} or ${show(stamp.name)}. Choose with --time-column.`,
     );
   }
-  const clocks = ofKind('time');
+  // A time of day such as `sunrise` is no part of the row's own time.
+  const clocks = ofKind('time').filter(({ name }) => CLOCK_NAME.test(nameKey(name)));
   const date =
     (named?.type.kind === 'date' ? named : only(ofKind('date'), 'dates')) ??
     (clocks.length > 0 ? columns.find(({ name }) => DATE_NAME.test(nameKey(name))) : undefined);

@@ -16,7 +16,7 @@ test('every command has examples in its help, and all its flags in the manual', 
   const manual = read('docs/cli.md');
   const listed = (await shell.ok('--help')).split('Record and replay:')[1].split('Help:')[0];
   const commands = listed.match(/(?<=^ {2})[a-z]+/gm);
-  t.is(commands.length, 18);
+  t.is(commands.length, 20);
   for (const command of [...commands, 'hold add', 'rollup save', 'rollup run']) {
     const help = await shell.ok(`${command} --help`);
     t.regex(help, new RegExp(`Examples:\n.*flightrec ${command}`, 's'));

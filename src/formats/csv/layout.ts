@@ -1,6 +1,7 @@
 /** Finds the delimiter, the header and the first row of data from the start of a CSV file. */
 import { FlightrecError } from '../../store/error.js';
 import { atLine, nameKey, type ReadingOptions } from '../reading.js';
+import { countLineEnds } from '../text/decoding.js';
 import { isTimeName } from '../time-column.js';
 import { type CellRow, textOf } from '../values/cells.js';
 import { looksLikeDate } from '../values/moments.js';
@@ -37,10 +38,16 @@ export function isNumeral(text: string): boolean {
   return (plainNumber(text, '.') ?? plainNumber(text, ',')) !== undefined;
 }
 
-function profilesOf(text: string, isWhole: boolean, delimiter: string): Profile[] {
+/** The start of a file. */
+export interface Head {
+  text: string;
+  isWhole: boolean;
+}
+
+function profilesOf({ text, isWhole }: Head, delimiter: string, firstLine: number): Profile[] {
   const records: CellRow[] = [];
   try {
-    new CsvScanner(delimiter).scan(text, isWhole, records);
+    new CsvScanner(delimiter, firstLine).scan(text, isWhole, records);
   } catch (error) {
     // The delimiter may be the wrong one. If it is not, reading the file meets the fault again.
     if (!(error instanceof FlightrecError)) throw error;
@@ -67,9 +74,9 @@ function scoreOf(profiles: Profile[]): number {
   return Math.max(0, ...counts.values()) + 2 * dated;
 }
 
-function findDelimiter(text: string, isWhole: boolean): string {
+function findDelimiter(head: Head, firstLine: number): string {
   const scores = DELIMITERS.map((delimiter) =>
-    text.includes(delimiter) ? scoreOf(profilesOf(text, isWhole, delimiter)) : 0,
+    head.text.includes(delimiter) ? scoreOf(profilesOf(head, delimiter, firstLine)) : 0,
   );
   const best = Math.max(...scores);
   return best === 0 ? ',' : DELIMITERS[scores.indexOf(best)];
@@ -117,14 +124,18 @@ function findHeader(profiles: Profile[], { timeColumn, time }: ReadingOptions): 
   throw atLine(one, `this or line ${other} could be the header. Say which with --header-line.`);
 }
 
-export function findLayout(text: string, isWhole: boolean, options: ReadingOptions): Layout {
-  const declared = /^"?sep=([^\r\n])"?[^\w\r\n]*[\r\n]/i.exec(text)?.[1];
-  const delimiter = options.delimiter ?? declared ?? findDelimiter(text, isWhole);
-  const profiles = profilesOf(text, isWhole, delimiter).slice(declared === undefined ? 0 : 1);
+function lineAfter({ line, cells }: CellRow): number {
+  return line + 1 + countLineEnds(cells.map(textOf).join());
+}
+
+export function findLayout(head: Head, options: ReadingOptions): Layout {
+  const declared = /^"?sep=([^\r\n])"?[^\w\r\n]*[\r\n]/i.exec(head.text)?.[1];
   const { headerLine, columns } = options;
-  const none = { delimiter, firstLine: declared === undefined ? 1 : 2, skipped: 0 };
+  const firstLine = headerLine ?? (declared === undefined ? 1 : 2);
+  const delimiter = options.delimiter ?? declared ?? findDelimiter(head, firstLine);
+  const profiles = profilesOf(head, delimiter, firstLine);
   if (headerLine === undefined && (columns || profiles.length === 0)) {
-    return { ...none, model: profiles.at(0)?.record };
+    return { delimiter, firstLine, skipped: 0, model: profiles.at(0)?.record };
   }
   const header =
     headerLine === undefined
@@ -139,7 +150,7 @@ export function findLayout(text: string, isWhole: boolean, options: ReadingOptio
   return {
     delimiter,
     header: header.record,
-    firstLine: profiles[at + units].record.line + 1,
+    firstLine: lineAfter(profiles[at + units].record),
     skipped: at + units,
     model: below.at(units)?.record,
   };

@@ -2,6 +2,7 @@
 import { show } from '../../store/error.js';
 import { undefused } from '../csv-writer.js';
 import { atLine, type Notes, type ReadingOptions, type TextSource } from '../reading.js';
+import { countLineEnds } from '../text/decoding.js';
 import { headOf, scanText } from '../text/scanning.js';
 import { type Cell, type CellRow, type CellSource, Quoted, textOf } from '../values/cells.js';
 import { looksLikeDate } from '../values/moments.js';
@@ -9,6 +10,7 @@ import { findLayout, isNumeral, type Layout } from './layout.js';
 import { CsvScanner } from './scanner.js';
 
 const HEAD_LENGTH = 64 * 1024;
+const LEAST_HEAD_LINES = 20;
 const TOTAL =
   /^(?:(?:grand )?totals?|totale|totaal|sum|summe|gesamt|somme|suma|итого|合计|合計):?$/i;
 const REMARK = /^(?:#|```|\x1a$)/; // eslint-disable-line no-control-regex
@@ -66,10 +68,10 @@ class CsvSource implements CellSource {
     };
     // Held back, since only the last row can be one of totals.
     let last: CellRow | undefined;
-    for await (const records of scanText(this.text(), new CsvScanner(delimiter))) {
+    for await (const records of scanText(this.text(), new CsvScanner(delimiter, firstLine))) {
       const rows: CellRow[] = [];
       for (const record of records) {
-        if (record.line < firstLine || record.cells.every(isEmpty)) continue;
+        if (record.cells.every(isEmpty)) continue;
         const aside = this.#aside(record);
         if (aside !== undefined) {
           tell(`Left out ${aside}`, record);
@@ -127,10 +129,11 @@ export async function openCsv(
 ): Promise<CellSource> {
   let head = await headOf(text(), HEAD_LENGTH);
   // Very long rows must still leave a header and some data to look at.
-  if (!head.isWhole && head.text.split(/[\r\n]+/, 20).length < 20) {
-    head = await headOf(text(), 256 * HEAD_LENGTH);
+  const lines = (options.headerLine ?? 0) + LEAST_HEAD_LINES;
+  if (!head.isWhole && countLineEnds(head.text) < lines) {
+    head = await headOf(text(), 64 * HEAD_LENGTH);
   }
-  const layout = findLayout(head.text, head.isWhole, options);
+  const layout = findLayout(head, options);
   const { header, skipped } = layout;
   if (header && skipped > 0) {
     const lines = skipped === 1 ? '1 other line' : `${skipped} other lines`;

@@ -10,6 +10,7 @@ import { type CellRow, Quoted } from '../values/cells.js';
 
 const [TAB, LF, CR, SPACE, QUOTE] = [9, 10, 13, 32, 34];
 const UNFINISHED = -1;
+const LINE = /[^\r\n]*(?:\r\n?|\n)/y;
 
 export class CsvScanner implements Scanner<CellRow> {
   line = 1;
@@ -17,12 +18,21 @@ export class CsvScanner implements Scanner<CellRow> {
   /** Inside the quotes of the record that is being scanned. */
   #lineEnds = 0;
 
-  constructor(delimiter: string) {
+  /** Lines before `firstLine` are passed over, whatever quotes they hold. */
+  constructor(
+    delimiter: string,
+    private readonly firstLine = 1,
+  ) {
     this.#delimiter = delimiter.charCodeAt(0);
   }
 
   scan(text: string, isLast: boolean, records: CellRow[]): number {
     let start = 0;
+    for (; this.line < this.firstLine; this.line++) {
+      LINE.lastIndex = start;
+      if (!LINE.test(text) || (LINE.lastIndex === text.length && !isLast)) return start;
+      start = LINE.lastIndex;
+    }
     while (start < text.length) {
       const record: CellRow = { line: this.line, cells: [] };
       const end = this.#record(text, start, isLast, record);

@@ -1,5 +1,5 @@
 /** Numbers as people write them, and what a whole column of them shows. */
-import { MAX_PRECISION, parseDecimal } from '../../arrow/decimals.js';
+import { MAX_PRECISION } from '../../arrow/decimals.js';
 import type { DataType } from '../../arrow/types.js';
 import type { DecimalMark, Sample } from '../reading.js';
 
@@ -94,10 +94,10 @@ export class NumberSurvey {
   #smallDigits = 0;
   #hasNegative = false;
 
-  /** A column that is `wanted` as numbers takes `007`, and one of integers only what is whole. */
+  /** A column that is wanted as numbers takes `007`. */
   constructor(
     mark: DecimalMark | undefined,
-    private readonly wanted?: DataType,
+    private readonly isWanted = false,
   ) {
     this.#rivals = (mark ? [mark] : (['.', ','] as const)).map((each) => new Rival(each));
   }
@@ -114,8 +114,8 @@ export class NumberSurvey {
       this.#hasNegative ||= text.startsWith('-');
       return true;
     }
-    if (!this.wanted && CODE.test(text)) return false;
-    const plains = this.#rivals.map(({ mark }) => this.#read(text, mark));
+    if (!this.isWanted && CODE.test(text)) return false;
+    const plains = this.#rivals.map(({ mark }) => plainNumber(text, mark));
     if (plains.includes(undefined)) this.#rivals = this.#rivals.filter((_, at) => plains[at]);
     else if (plains.length > 1 && plains[0] !== plains[1]) {
       this.dispute ??= { text, line };
@@ -137,13 +137,5 @@ export class NumberSurvey {
     return digits > MAX_PRECISION
       ? undefined
       : { kind: 'decimal', precision: MAX_PRECISION, scale };
-  }
-
-  #read(text: string, mark: DecimalMark): string | undefined {
-    const plain = plainNumber(text, mark);
-    const mustBeWhole = plain !== undefined && this.wanted?.kind.includes('int') === true;
-    // A lone 1.234 among integers is a fraction that does not fit, sooner than a thousand.
-    const isFraction = mustBeWhole && mark === ',' && parseDecimal(plain, 0) === undefined;
-    return isFraction ? undefined : plain;
   }
 }

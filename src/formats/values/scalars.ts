@@ -1,9 +1,9 @@
 /** Reads one value, once its column's type and spelling are known. Undefined means that it is none. */
-import { parseDate } from '../../arrow/calendar.js';
+import { MS_PER_DAY, parseDate } from '../../arrow/calendar.js';
 import { fitsPrecision, formatFloat, parseDecimal } from '../../arrow/decimals.js';
 import { fitsInt64 } from '../../arrow/scalars.js';
 import { WIDTHS } from '../../arrow/types.js';
-import type { EpochUnit } from '../reading.js';
+
 import { parseBoolean } from './cells.js';
 import { type Moment, parseClock, parseIsoDuration, parseMoment } from './moments.js';
 import { outgrowsDouble, plainNumber } from './numerals.js';
@@ -42,22 +42,34 @@ function instantOf({ days, clock }: Moment, zone: Zone): bigint {
   return BigInt(midnight - offset) * 1_000_000_000n + BigInt(nanoseconds);
 }
 
-function readEpoch(text: string, unit: EpochUnit, zone: Zone): bigint | undefined {
-  const plain = plainEpoch(text);
-  if (plain === undefined) return undefined;
-  if (unit !== 'excel') return parseDecimal(plain, UNIT_DIGITS[unit]);
-  // A spreadsheet's fraction of a day is good to a millisecond.
-  const [days, fraction] = [Math.floor(Number(plain)), Number(plain) % 1];
-  if (days < 61 || days > 1e6) return undefined;
-  const clock = { nanoseconds: Math.round(fraction * 86_400_000) * 1e6, offset: undefined };
-  return instantOf({ days: days - EXCEL_DAYS_TO_1970, clock }, zone);
+/** A time of day may follow, from a column of its own. */
+function readSerial(text: string): Moment | undefined {
+  const [, count = text, rest = ''] = /^(\d+) (.+)$/.exec(text) ?? [];
+  const serial = Number(plainEpoch(count));
+  // Before March 1900, spreadsheets count a leap day that never was.
+  if (!(serial >= 61 && serial < 1e6)) return undefined;
+  // A fraction of a day is good to a millisecond.
+  const nanoseconds = Math.round((serial % 1) * MS_PER_DAY) * 1e6;
+  const clock = rest === '' ? { nanoseconds, offset: undefined } : parseClock(rest);
+  return clock && { days: Math.floor(serial) - EXCEL_DAYS_TO_1970, clock };
 }
 
-function readTimestamp(text: string, { order, unit }: Reading, zone: Zone): bigint | undefined {
-  const moment = unit ? undefined : parseMoment(text, order ?? 'ymd', true);
-  const time = unit ? readEpoch(text, unit, zone) : moment && instantOf(moment, zone);
+function readInstant(
+  text: string,
+  { order = 'ymd', unit }: Reading,
+  zone: Zone,
+): bigint | undefined {
+  if (unit && unit !== 'excel') return parseDecimal(plainEpoch(text) ?? '', UNIT_DIGITS[unit]);
+  const moment = unit ? readSerial(text) : parseMoment(text, order, true);
+  return moment && instantOf(moment, zone);
+}
+
+function readTimestamp(text: string, reading: Reading, zone: Zone): bigint | undefined {
+  const time = readInstant(text, reading, zone);
   if (time === undefined || fitsInt64(time)) return time;
-  throw new Unreadable('is outside the years 1677 to 2262. If it stands for no value, use --null.');
+  throw new Unreadable(
+    'is outside the years 1677 to 2262. Use --null for it, or --type for its column.',
+  );
 }
 
 function readWhole(text: string, { type, mark = '.' }: Reading): bigint | undefined {

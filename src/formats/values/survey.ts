@@ -10,6 +10,14 @@ import { DateSurvey, EpochSurvey } from './time-survey.js';
 
 const ROUGHLY_A_VALUE = /^-?(?:[1-9]|0(?!\d))[\d.,:/TZ +-]*$/;
 
+const WITH_UNIT =
+  /^-?(?:\p{Sc} ?-?\d[\d.,]*|\d[\d.,]*(?:\s?(?:\p{Sc}|%|°[CF]?)|\s[\p{L}/]{1,4}))$/u;
+
+/** Such as `$5` or `21.5 °C`. It stays text, since the rows' units may differ. */
+export function hasUnit(text: string): boolean {
+  return WITH_UNIT.test(text);
+}
+
 function isTimeOfDay(text: string): boolean {
   const clock = parseClock(text);
   if (!clock || clock.offset !== undefined) return false;
@@ -50,7 +58,8 @@ export class ColumnSurvey {
   ) {
     const kind = wanted?.kind;
     const isTime = mayBeTime || kind === 'timestamp' || kind === 'date';
-    if (!wanted || isNumeric(wanted)) this.numbers = new NumberSurvey(options.decimal, wanted);
+    if (!wanted || isNumeric(wanted))
+      this.numbers = new NumberSurvey(options.decimal, wanted !== undefined);
     if (!wanted || isTime) this.dates = new DateSurvey(options.dateOrder, false);
     if (isTime) this.compactDates = new DateSurvey(options.dateOrder, true);
     if (isTime) this.epochs = new EpochSurvey();
@@ -70,13 +79,12 @@ export class ColumnSurvey {
     }
     this.values++;
     if (typeof cell === 'string') this.bare++;
-    if (this.misfit) {
-      if (ROUGHLY_A_VALUE.test(text)) this.roughValues++;
-      return;
+    if (!this.misfit) {
+      this.hasComma ||= text.includes(',');
+      if (!this.#narrow(text, line)) this.misfit = { text, line };
     }
-    this.hasComma ||= text.includes(',');
-    if (this.#narrow(text, line)) this.roughValues += (this.numbers ?? this.dates) ? 1 : 0;
-    else this.misfit = { text, line };
+    const isRough = this.misfit ? ROUGHLY_A_VALUE.test(text) || hasUnit(text) : !this.isBoolean;
+    if (isRough) this.roughValues++;
   }
 
   #narrow(text: string, line: number): boolean {
@@ -84,17 +92,13 @@ export class ColumnSurvey {
     if (this.epochs?.add(text, line) === false) this.epochs = undefined;
     if (this.dates?.add(text, line) === false) this.dates = undefined;
     // While all are plain dates, the looser survey has nothing of its own to see.
-    if (this.dates && !this.dates.doubt) this.#looseHasClock(this.dates);
-    else if (this.compactDates?.add(text, line) === false) this.compactDates = undefined;
+    const isPlain = this.dates !== undefined && !this.dates.doubt;
+    if (!isPlain && this.compactDates?.add(text, line) === false) this.compactDates = undefined;
     this.isBoolean &&= parseBoolean(text) !== undefined;
     this.isDuration &&= text.includes('T') && parseIsoDuration(text) !== undefined;
     this.isClock &&= parseClock(text) !== undefined;
     this.isTimeOfDay &&= isTimeOfDay(text);
     const survey = this.numbers ?? this.epochs ?? this.dates ?? this.compactDates;
     return survey !== undefined || this.isBoolean || this.isDuration || this.isClock;
-  }
-
-  #looseHasClock({ hasClock }: DateSurvey): void {
-    if (this.compactDates) this.compactDates.hasClock ||= hasClock;
   }
 }

@@ -46,9 +46,9 @@ export class DateSurvey {
   }
 }
 
-/** A count since 1970 has no thousands separators, so either mark starts its fraction. */
+/** A count since 1970 with one separator has a fraction, whichever the mark. */
 export function plainEpoch(text: string): string | undefined {
-  const plain = plainNumber(text, '.') ?? plainNumber(text, ',');
+  const plain = plainNumber(text.replace(/^(-?\d+),(?=\d+$)/, '$1.'), '.');
   return plain !== undefined && Number.isFinite(Number(plain)) ? plain : undefined;
 }
 

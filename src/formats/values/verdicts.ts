@@ -6,8 +6,8 @@ import { show } from '../../store/error.js';
 import { atValue, type DateOrder, type DecimalMark, type EpochUnit } from '../reading.js';
 import type { Notes, ReadingOptions } from '../reading.js';
 import type { CellSource } from './cells.js';
-import type { NumberSurvey } from './numerals.js';
-import type { ColumnSurvey } from './survey.js';
+import { type NumberSurvey, plainNumber } from './numerals.js';
+import { type ColumnSurvey, hasUnit } from './survey.js';
 import type { DateSurvey, EpochSurvey } from './time-survey.js';
 
 /** How a column's cells are read. */
@@ -131,7 +131,10 @@ export class Verdicts {
     }
     if (misfit && 2 * survey.roughValues > values) {
       const { text, line } = misfit;
-      this.#noteText(name, `line ${line} has ${show(text)}. If that means no value, use --null`);
+      const advice = hasUnit(text)
+        ? 'For numbers, take the units off'
+        : 'If that means no value, use --null';
+      this.#noteText(name, `line ${line} has ${show(text)}. ${advice}`);
     }
     return { type: TEXT };
   }
@@ -153,6 +156,12 @@ export class Verdicts {
       const advice =
         'has a fraction or thousands. Say which with --decimal point or --decimal comma.';
       if (!mark) throw atValue(dispute, name, advice);
+      if (!leansToPoint) {
+        const value = String(plainNumber(dispute.text, mark));
+        this.notes.add(
+          `Read ${show(dispute.text)} in ${show(name)} as ${value}, by the decimal mark of other columns.`,
+        );
+      }
     }
     if (mark === ',' && !this.options.decimal) this.notes.add('Read numbers with a decimal comma.');
     return mark;
@@ -182,7 +191,7 @@ export class Verdicts {
     }
     if (dispute) {
       const why = 'is too small to tell its unit, or of another size than those before it';
-      throw atValue(dispute, name, `${why}. If it is a time, ${flag}`);
+      throw atValue(dispute, name, `${why}. Name another column with --time-column, or ${flag}`);
     }
     if (unit && unit !== 'excel') {
       this.notes.add(`Read ${show(name)} as ${UNIT_NAMES[unit]} since 1970.`);

@@ -81,8 +81,6 @@ export class LineProtocolParser extends LineParser {
 
   protected readLine(bytes: Buffer, start: number): number {
     const { collector, point, line } = this;
-    this.#spansLines = false;
-    point.length = 0;
     const end = this.#readPoint(bytes, start);
     if (end === UNFINISHED) return end;
     if (end === FAULT) return this.#refuse(bytes, start);
@@ -95,6 +93,8 @@ export class LineProtocolParser extends LineParser {
   }
 
   #readPoint(bytes: Buffer, start: number): number {
+    this.#spansLines = false;
+    this.point.length = 0;
     let at = this.#readMeasurement(bytes, start);
     while (at >= 0 && bytes[at] === COMMA) at = this.#readTag(bytes, at + 1);
     if (at < 0) return at;

@@ -56,7 +56,7 @@ export function notify(message: string): void {
 
 function barOf(share: number): string {
   const bar = '#'.repeat(Math.floor(BAR_WIDTH * Math.min(share, 1))).padEnd(BAR_WIDTH, '.');
-  return `${Math.floor(100 * share)}% [${bar}]`;
+  return `[${bar}] ${Math.floor(100 * share)}%`;
 }
 
 /** `done` out of `total`, or a count alone when the total is not known. */

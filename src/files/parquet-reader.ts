@@ -5,13 +5,13 @@ import { DuckDBTypeId } from '@duckdb/node-api';
 import { convertColumn } from '../arrow/convert.js';
 import { MAX_PRECISION } from '../arrow/decimals.js';
 import { quoteName } from '../arrow/type-names.js';
-import type { Batch, Field } from '../arrow/types.js';
+import type { Batch, DataType, Field } from '../arrow/types.js';
 import { Database } from '../duckdb/database.js';
 import { quotePath } from '../duckdb/quoting.js';
 import type { Session } from '../duckdb/session.js';
 import { parseTypeName } from '../formats/type-parser.js';
 import type { Notes } from '../formats/reading.js';
-import { invalid, show } from '../store/error.js';
+import { invalid, show, toFlightrecError } from '../store/error.js';
 import { GiB } from '../store/units.js';
 import type { Input } from './input.js';
 import type { TypedSource } from './typed-table.js';
@@ -48,21 +48,24 @@ function copyWithoutZones(input: Input, count: number): string {
   return path;
 }
 
-async function countZonedNanoseconds(session: Session, path: string): Promise<number> {
-  const [[count]] = await session.rows(
-    `SELECT count(*) FROM parquet_schema(${quotePath(path)})
-     WHERE logical_type LIKE 'TimestampType(isAdjustedToUTC=1%NANOS=NanoSeconds%'`,
+/** Of the columns, nested ones included, whose entry in the schema meets `condition`. */
+async function namesWhere(session: Session, path: string, condition: string): Promise<string[]> {
+  const rows = await session.rows(
+    `SELECT name FROM parquet_schema(${quotePath(path)}) WHERE ${condition}`,
   );
-  return Number(count);
+  return rows.map(([name]) => String(name));
+}
+
+async function countZonedNanoseconds(session: Session, path: string): Promise<number> {
+  const condition = "logical_type LIKE 'TimestampType(isAdjustedToUTC=1%NANOS=NanoSeconds%'";
+  return (await namesWhere(session, path, condition)).length;
 }
 
 async function exactPath(session: Session, input: Input): Promise<string> {
-  const wide = await session.rows(
-    `SELECT name FROM parquet_schema(${quotePath(input.path)}) WHERE precision > ${MAX_PRECISION}`,
-  );
+  const wide = await namesWhere(session, input.path, `precision > ${MAX_PRECISION}`);
   if (wide.length > 0) {
     throw invalid(
-      `The column ${show(wide[0][0])} is a decimal of more than 38 digits. Cast it first.`,
+      `The column ${show(wide[0])} is a decimal of more than 38 digits. Cast it first.`,
     );
   }
   const count = await countZonedNanoseconds(session, input.path);
@@ -106,6 +109,10 @@ async function describe(
   );
   const metadata = new Map(pairs.map(([key, value]) => [String(key), String(value)]));
   const [[total]] = await session.rows(`SELECT num_rows FROM parquet_file_metadata(${file})`);
+  const untyped = await namesWhere(session, input.path, "logical_type = 'NullType()'");
+  for (const name of await namesWhere(session, input.path, "type = 'INT96'")) {
+    notes.add(`The column ${show(name)} is INT96, and was read to the microsecond.`);
+  }
   const original = await session.statement(`FROM ${rowsIn(input.path)}`);
   const from = rowsIn(await exactPath(session, input));
   const stored = await session.prepare(`FROM ${from}`);
@@ -117,7 +124,11 @@ async function describe(
     const declared = metadata.get(TYPE_METADATA + name);
     const isLocal =
       type.kind === 'timestamp' && original.columnTypeId(at) !== DuckDBTypeId.TIMESTAMP_TZ;
-    const field = { name, type: declared === undefined ? type : parseTypeName(declared) };
+    // A query gives these two as text and as integers.
+    let own: DataType =
+      original.columnTypeId(at) === DuckDBTypeId.TIME_NS ? { kind: 'time' } : type;
+    if (type.kind === 'int32' && untyped.includes(name)) own = { kind: 'null' };
+    const field = { name, type: declared === undefined ? own : parseTypeName(declared) };
     return [{ field, isLocal, place: twins.has(at) ? at + 1 : at }];
   });
   const fields = columns.map(({ field }) => field);
@@ -146,5 +157,9 @@ export async function openParquet(input: Input, notes: Notes): Promise<TypedSour
     memoryLimit: MEMORY_LIMIT,
     directories: paths.map(dirname),
   });
-  return database.use((session) => describe(database, session, input, notes), input.signal);
+  try {
+    return await database.use((session) => describe(database, session, input, notes), input.signal);
+  } catch (error) {
+    throw invalid(`It cannot be read as Parquet: ${toFlightrecError(error).message}`);
+  }
 }

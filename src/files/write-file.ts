@@ -25,7 +25,7 @@ export interface ExportRequest {
   notes: Notes;
 }
 
-export type Output = AsyncIterable<string | Uint8Array>;
+export type Output = AsyncIterable<string | Uint8Array, void>;
 
 async function* writeLines({ fields, batches }: Rows, { table, notes }: ExportRequest): Output {
   const layout = { time: table.time, tags: table.key ?? [] };

@@ -144,5 +144,5 @@ test('long work shows progress on a terminal, and clears it', async (t) => {
   const shell = workspace(t);
   record(shell, 'door', 1);
   const shown = await shell.onTerminal('verify');
-  t.true(shown.includes('Verifying: 100%\r\x1b[KNo damage'), shown);
+  t.true(shown.includes(`Verifying: [${'#'.repeat(24)}] 100%\r\x1b[KNo damage`), shown);
 });

@@ -10,7 +10,7 @@ test('a doubtful file makes no store, and a settled one is stored and summed up'
   await shell.fails('import Boiler.csv', /In Boiler.csv, line 2: .*--date-order/);
   t.false(existsSync(shell.path('data')));
   const screen = await shell.onTerminal('import Boiler.csv --date-order dmy');
-  t.regex(screen, /Storing.*100% \[#+\].*Imported 1 row into "Boiler".*read as UTC/s);
+  t.regex(screen, /Storing.*\[#+\] 100%.*Imported 1 row into "Boiler".*read as UTC/s);
 });
 
 test('through a server, tags are a key that grows, and a range is exported', async (t) => {

@@ -85,7 +85,7 @@ function utf16Decoder(encoding: string): Decoder {
 function decoderOf(encoding: string): Decoder {
   if (/^utf-?8$/i.test(encoding)) return utf8Decoder();
   if (/^utf-16[lb]e$/i.test(encoding)) return utf16Decoder(encoding);
-  const decoder = iconv.getDecoder(encoding as iconv.Encoding);
+  const decoder = iconv.getDecoder(encoding);
   return {
     decode(bytes) {
       const text = (bytes ? decoder.write(bytes) : decoder.end()) ?? '';

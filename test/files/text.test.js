@@ -157,7 +157,7 @@ test('a value keeps every digit, or stays text', async (t) => {
   for (const [value, type] of cases) {
     t.like(await read(`time,v\n${NOON},${value}`), { types: { v: type }, rows: [[NOON, value]] });
   }
-  t.regex((await read(`time,v\n${NOON},$5`)).notes, /"v" is text.*"\$5".*units/);
+  t.regex((await read(`time,v\n${NOON},"$5"`)).notes, /"v" is text.*"\$5".*units/);
   const gaps = await read(`time,v,w\n${NOON},n/a,n/a\n${NOON},1,x\n`);
   t.deepEqual(gaps.rows[0], [NOON, null, 'n/a']);
   t.regex(gaps.notes, /"n\/a" in "v" as NULL at line 2/);

@@ -118,7 +118,7 @@ export class Verdicts {
     }
     if (survey.isTimeOfDay) return { type: { kind: 'time' } };
     if (survey.isDuration) return { type: { kind: 'duration' } };
-    if (this.#isQuotedText(survey)) {
+    if (!misfit && this.#isQuotedText(survey)) {
       if (numbers) this.#noteText(name, 'its numbers are in quotes. To convert them, use --type');
       return { type: TEXT };
     }

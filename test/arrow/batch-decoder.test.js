@@ -50,13 +50,12 @@ const mapOf = (offsets, keys) =>
   ranges('Map', offsets.slice(1), offsets, group(Array(keys.rows).fill(0), keys, nulls(keys.rows)));
 
 test('every layout of a type gives the same values, whatever lies under nulls or between rows', (t) => {
-  forSeeds(500, (random) => {
+  forSeeds(t, 500, (random) => {
     const table = randomTable(random);
     const columns = table.fields.map(({ type }, index) => spell(random, type, table.values[index]));
     const codec = random.pick([undefined, undefined, undefined, CODECS.lz4, CODECS.zstd]);
     assert.deepEqual(tableOf(decodeCall(callOf(columns, { codec }), { limit: 1 << 24 })[0]), table);
   });
-  t.pass();
 });
 
 test('other units and widths become our types, with their values unchanged', (t) => {
@@ -94,7 +93,7 @@ test('other units and widths become our types, with their values unchanged', (t)
 });
 
 test('a time in any unit is scaled exactly, up to where it would overflow', (t) => {
-  forSeeds(200, (random) => {
+  forSeeds(t, 200, (random) => {
     const unit = random.below(3);
     const factor = 1000n ** BigInt(3 - unit);
     const most = 2n ** 63n / factor;
@@ -107,7 +106,6 @@ test('a time in any unit is scaled exactly, up to where it would overflow', (t) 
     const beyond = (most + 1n + random.between(0n, 2n ** 63n - most - 2n)) * random.pick([1n, -1n]);
     assert.throws(() => column([0n, beyond]), /in row 1. .*1677 to 2262/);
   });
-  t.pass();
 });
 
 test('a value that does not fit is refused by column and row, however deep it lies', (t) => {
@@ -162,7 +160,7 @@ test('a value that no row shows is not refused', (t) => {
 });
 
 test('a dictionary follows any run of deltas and replacements', (t) => {
-  forSeeds(40, (random) => {
+  forSeeds(t, 40, (random) => {
     const messages = [callOf([indexed(ints([]), strings())])[0]];
     const expected = [];
     let entries = [];
@@ -184,7 +182,6 @@ test('a dictionary follows any run of deltas and replacements', (t) => {
       expected,
     );
   });
-  t.pass();
 });
 
 test('a union is taken only when asked for, dense or sparse, by its own type ids', (t) => {

@@ -26,7 +26,7 @@ function encodedBytes(batch) {
 }
 
 test('any chain of slices, joins and takes gives the values that lists would', (t) => {
-  forSeeds(500, (random) => {
+  forSeeds(t, 500, (random) => {
     const table = randomTable(random, { unions: true });
     const pool = [[batchOf(table, random).columns[0], table.values[0]]];
     const steps = [
@@ -56,11 +56,10 @@ test('any chain of slices, joins and takes gives the values that lists would', (
       assert.ok(values.every((value, row) => isNull(column, row) === (value === null)));
     }
   });
-  t.pass();
 });
 
 test('a split keeps every row, in pieces that fit and that could not hold one row more', (t) => {
-  forSeeds(250, (random) => {
+  forSeeds(t, 250, (random) => {
     const table = randomTable(random, { unions: true });
     const batch = batchOf(table, random);
     const maxBytes = random.below(1.2 * encodedBytes(batch));
@@ -78,7 +77,6 @@ test('a split keeps every row, in pieces that fit and that could not hold one ro
       start = end;
     }
   });
-  t.pass();
 });
 
 test('rows that a column lacks, and columns of two types, are errors and not wrong values', (t) => {

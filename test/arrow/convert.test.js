@@ -48,14 +48,13 @@ test('integers and floats convert just when the value stays the same, at every e
   for (const from of kinds) {
     for (const edge of edges.filter((value) => as(from, value) !== REFUSED)) {
       const found = kinds.map((to) => convertOne(type(from), as(from, edge), type(to)));
-      assert.deepEqual(
+      t.deepEqual(
         found,
         kinds.map((to) => as(to, edge)),
         `${edge} as ${from}`,
       );
     }
   }
-  t.pass();
 });
 
 test('a value converts only if nothing is lost', (t) => {
@@ -154,7 +153,7 @@ test('a refusal names the column, both types, the row and the value', (t) => {
 });
 
 test('nulls convert to anything, whatever lies under them', (t) => {
-  forSeeds(200, (random) => {
+  forSeeds(t, 200, (random) => {
     const [from, to] = [randomType(random), randomType(random)];
     const nested = (of) => struct({ a: list(struct({ b: of })) });
     const values = [null, [null], [[null, [null]]]];
@@ -162,11 +161,10 @@ test('nulls convert to anything, whatever lies under them', (t) => {
     assert.deepEqual(converted.type, nested(to));
     assert.deepEqual(valuesOf(converted), values);
   });
-  t.pass();
 });
 
 test('the text of any date, time, timestamp or decimal converts back to it', (t) => {
-  forSeeds(200, (random) => {
+  forSeeds(t, 200, (random) => {
     const of = random.pick([date, time, timestamp, decimal(38, random.below(39))]);
     const values = random.list(10, () => randomValue(random, of));
     const column = columnOf(of, values);
@@ -177,5 +175,4 @@ test('the text of any date, time, timestamp or decimal converts back to it', (t)
     assert.deepEqual(valuesOf(convertColumn(texts, of, 'c')), values);
     assert.equal(convertColumn(column, { ...of }, 'c'), column);
   });
-  t.pass();
 });

@@ -63,7 +63,7 @@ function fromArrow(data, of) {
 }
 
 test('an encoded batch reads back, whole or by column, wherever its bytes lie', (t) => {
-  forSeeds(300, (random) => {
+  forSeeds(t, 300, (random) => {
     const table = randomTable(random, { unions: true });
     const { header, body, length } = encodeBatch(batchOf(table, random));
     assert.ok(header.length % 8 === 0 && body.length % 8 === 0);
@@ -79,11 +79,10 @@ test('an encoded batch reads back, whole or by column, wherever its bytes lie', 
       wanted.map((index) => table.values[index]),
     );
   });
-  t.pass();
 });
 
 test('apache-arrow reads what we write, and we read what it writes, as a stream or a file', (t) => {
-  forSeeds(250, (random) => {
+  forSeeds(t, 250, (random) => {
     const table = randomTable(random, { unions: true, rows: random.pick([1, 9, 30]) });
     const stream = streamOf(batchOf(table, random));
     assert.deepEqual(tableOf(decodeBytes(stream)), table);
@@ -97,7 +96,6 @@ test('apache-arrow reads what we write, and we read what it writes, as a stream 
       table,
     );
   });
-  t.pass();
 });
 
 test('a schema has one Arrow type for each of ours, and keeps its metadata', (t) => {
@@ -215,7 +213,7 @@ test('a table takes rows, IPC bytes, and apache-arrow tables and batches alike',
 test('any slice of an apache-arrow table is read, also from another copy of the package', async (t) => {
   const other = createRequire(import.meta.url)('apache-arrow');
   const pending = [];
-  forSeeds(200, (random) => {
+  forSeeds(t, 200, (random) => {
     const { fields, values } = randomTable(random, { rows: 20 });
     const whole = random
       .pick([arrow, other])

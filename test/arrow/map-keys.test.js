@@ -14,7 +14,7 @@ function isAccepted(keyType, keys, random) {
 }
 
 test('a repeat is found among few keys or many, of any type, and none where there is none', (t) => {
-  forSeeds(400, (random) => {
+  forSeeds(t, 400, (random) => {
     const keyType = randomType(random, 2);
     const drawn = random
       .list(random.pick([3, 80]), () => randomValue(random, keyType))

@@ -58,7 +58,7 @@ test('each type has its JavaScript value, its text and its JSON', (t) => {
 });
 
 test('the rows of any batch, written again and converted to its types, are that batch', (t) => {
-  forSeeds(300, (random) => {
+  forSeeds(t, 300, (random) => {
     const table = randomTable(random, { rows: 6 });
     // A JavaScript Map has no key -0.
     if (table.fields.some((field) => /MAP\((FLOAT|DOUBLE)/.test(typeName(field.type)))) return;
@@ -68,7 +68,6 @@ test('the rows of any batch, written again and converted to its types, are that 
     );
     assert.deepEqual(tableOf({ ...batch, columns }), table);
   });
-  t.pass();
 });
 
 test('values tell their column’s type, and what is missing is null', (t) => {
@@ -169,7 +168,7 @@ test('parameters are one row, in which a safe integer is an integer', (t) => {
 });
 
 test('two types are the same just when their names are', (t) => {
-  forSeeds(500, (random) => {
+  forSeeds(t, 500, (random) => {
     const [a, b] = [randomType(random, 1), randomType(random, 1)];
     assert.equal(sameType(a, b), typeName(a) === typeName(b));
     assert.ok(sameType(a, structuredClone(a)));

@@ -130,8 +130,7 @@ for (const [format, encode] of Object.entries(ENCODERS)) {
     );
     const expected = rows.map((row) => ({ time: NOW, ...row }));
     assert.deepEqual(valuesOf(parse({ m: 'a', columns })), expected);
-    assert.deepEqual(valuesOf(parse(rows.map((fields) => ({ m: 'a', fields })))), expected);
-    t.pass();
+    t.deepEqual(valuesOf(parse(rows.map((fields) => ({ m: 'a', fields })))), expected);
   });
 
   test(`${format}: a mangled body gives rows or a refusal, and nothing else`, (t) => {
@@ -141,12 +140,11 @@ for (const [format, encode] of Object.entries(ENCODERS)) {
       try {
         const { rows, bad } = outcomeOf(settle(format, body));
         const seen = [...rows, ...bad].map(({ line }) => line).sort((a, b) => a - b);
-        assert.deepEqual(seen, range(1, seen.length + 1));
+        t.deepEqual(seen, range(1, seen.length + 1));
       } catch (error) {
-        assert.equal(error.code, 'INVALID_ARGUMENT', `seed ${seed}: ${error.stack}`);
+        t.is(error.code, 'INVALID_ARGUMENT', `seed ${seed}: ${error.stack}`);
       }
     }
-    t.pass();
   });
 }
 

@@ -198,8 +198,7 @@ test('a float is the double nearest to its digits', (t) => {
       random.pick(['', '', '', `e${digits(2)}`, `E-${digits(2)}`]),
   );
   const values = valuesOf(parse(texts.map((text) => `m v=${text}`).join('\n')));
-  texts.forEach((text, at) => assert.equal(values[at].v, Number(text), text));
-  t.pass();
+  texts.forEach((text, at) => t.is(values[at].v, Number(text), text));
 });
 
 test('what is written as line protocol reads back the same', (t) => {
@@ -231,12 +230,11 @@ test('what is written as line protocol reads back the same', (t) => {
     const outcome = parse(
       lineProtocolOf(table, batchOfRows(rows), { time: 'time', tags: [names[0]] }),
     );
-    assert.deepEqual(outcome, {
+    t.deepEqual(outcome, {
       rows: rows.map((values, at) => ({ line: outcome.rows[at]?.line, table, values })),
       bad: [],
     });
   }
-  t.pass();
 });
 
 test('the writer says what line protocol cannot carry', (t) => {
@@ -294,13 +292,8 @@ for (const [Parser, original] of [
       const seen = [...whole.rows, ...whole.bad].map(({ line }) => line).sort((a, b) => a - b);
       const lines = Buffer.from(body).toString().split('\n');
       const filled = lines.flatMap((text, n) => (/^\uFEFF? *(#|\r?$)/.test(text) ? [] : n + 1));
-      assert.deepEqual(
-        seen,
-        seed % 2 ? filled : filled.filter((n) => seen.includes(n)),
-        `seed ${seed}`,
-      );
+      t.deepEqual(seen, seed % 2 ? filled : filled.filter((n) => seen.includes(n)), `seed ${seed}`);
     }
-    t.pass();
   });
 }
 

@@ -51,11 +51,13 @@ export class Random {
 }
 
 /** FLIGHTREC_FUZZ_SEED replays a failure, and FLIGHTREC_FUZZ_SCALE multiplies the runs. */
-export function forSeeds(runs, check) {
+export function forSeeds(t, runs, check) {
   const seed = Number(process.env.FLIGHTREC_FUZZ_SEED ?? 1);
   const numRuns = runs * Number(process.env.FLIGHTREC_FUZZ_SCALE ?? 1);
   const property = fc.property(fc.noBias(fc.integer()), (each) => void check(new Random(each)));
-  fc.assert(property, { seed, numRuns, endOnFailure: true, includeErrorInReport: true });
+  t.notThrows(() =>
+    fc.assert(property, { seed, numRuns, endOnFailure: true, includeErrorInReport: true }),
+  );
 }
 
 export function randomType(random, depth = 3) {

@@ -84,7 +84,8 @@ def test_every_decoding_case_gives_its_point_or_a_numbered_refusal(serve, tmp_pa
         # The cases have a clock of their own for a line without a time.
         if stored != point["time"]:
             assert point["time"] // unit == given["defaultTime"] // unit, text
-            assert stored % unit == 0 and sent - 2 * 10**9 < stored <= time.time_ns(), text
+            assert stored % unit == 0, text
+            assert sent - 2 * 10**9 < stored <= time.time_ns(), text
         values = {tag["key"]: tag["value"] for tag in point["tags"]}
         for field in point["fields"]:
             ((kind, value),) = field["value"].items()

@@ -20,11 +20,21 @@ CREDENTIALS = {
     "AWS_REGION": "us-east-1",
     "AWS_EC2_METADATA_DISABLED": "true",
 }
+SAMPLES = Path(os.environ.get("FLIGHTREC_SAMPLES", ""))
 # The settings of whoever runs the tests must not reach the server or the clients under test.
 for variable in [key for key in os.environ if key.startswith(("FLIGHTREC_", "AWS_"))]:
     del os.environ[variable]
 os.environ.update(CREDENTIALS)
 ENVIRONMENT = dict(os.environ)
+
+
+def sample(name):
+    """A public data file, which is not part of the project."""
+    if not (SAMPLES / name).is_file():
+        raise FileNotFoundError(f"Set FLIGHTREC_SAMPLES to a folder with {name}.")
+    return SAMPLES / name
+
+
 TIME = pa.timestamp("ns", "UTC")
 SCHEMA = pa.schema([("time", TIME), ("data", pa.binary())])
 

@@ -1,13 +1,11 @@
 """`flightrec import` and `export` on real data, against pyarrow's readers and writers."""
 
-import os
 from pathlib import Path
 
 import pyarrow as pa
-import pytest
 from pyarrow import csv, parquet
 
-from recorder import TIME, run_flightrec
+from recorder import TIME, run_flightrec, sample
 
 TOTALS = (
     "SELECT count(*), count(*) FILTER (side = 'buy'), count(*) FILTER (side = 'sell'), max(price)"
@@ -28,9 +26,7 @@ def in_order(table):
 
 
 def test_real_trades_survive_import_archiving_and_export(server, tmp_path):
-    path = Path(os.environ.get("FLIGHTREC_SAMPLES", "")) / "btc-trades.csv"
-    if not path.exists():
-        pytest.fail("Set FLIGHTREC_SAMPLES to a folder with btc-trades.csv.", pytrace=False)
+    path = sample("btc-trades.csv")
     trades = in_order(csv.read_csv(path))
 
     def totals():

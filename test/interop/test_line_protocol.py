@@ -3,14 +3,13 @@
 import base64
 import gzip
 import json
-import os
 import time
 from http.client import HTTPConnection
-from pathlib import Path
 from urllib.parse import urlencode
 
 import pyarrow as pa
-import pytest
+
+from recorder import sample
 
 TELEGRAF_ROWS = {
     "cpu": 248,
@@ -30,13 +29,6 @@ TYPES = {
     "bool": pa.bool_(),
 }
 UNITS = {"1ns": ("ns", 1), "1µs": ("us", 10**3), "1ms": ("ms", 10**6), "1s": ("s", 10**9)}
-
-
-def sample(name):
-    path = Path(os.environ.get("FLIGHTREC_SAMPLES", "")) / name
-    if not path.is_file():
-        pytest.fail(f"Set FLIGHTREC_SAMPLES to a folder with {name}.", pytrace=False)
-    return path.read_bytes()
 
 
 def post(server, path, query, body, headers=None):
@@ -61,7 +53,9 @@ def quoted(name):
 def test_every_decoding_case_gives_its_point_or_a_numbered_refusal(serve, tmp_path):
     # Each case has a table of its own, and a table takes a block.
     server = serve(tmp_path / "data", "--size", "32MiB", "--block-size", "64KiB")
-    cases = [json.loads(line) for line in sample("line-protocol-cases.jsonl").splitlines()]
+    cases = [
+        json.loads(line) for line in sample("line-protocol-cases.jsonl").read_bytes().splitlines()
+    ]
     assert len(cases) == 120
     for case in cases:
         given, expected = case["input"], case["output"]
@@ -95,7 +89,7 @@ def test_every_decoding_case_gives_its_point_or_a_numbered_refusal(serve, tmp_pa
 
 
 def test_telegraf_output_merges_into_its_rows_in_the_ring_and_in_the_archive(sql_server):
-    server, body = sql_server, sample("telegraf-metrics.lp")
+    server, body = sql_server, sample("telegraf-metrics.lp").read_bytes()
 
     def contents():
         return {

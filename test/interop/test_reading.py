@@ -97,6 +97,18 @@ def test_every_listed_action_runs(server, stream):
     assert action("delete", **first) == {"deleted": 1}
     assert [span["first_seq"] for span in action("segments", stream=stream)["segments"]] == [1]
     assert action("policy", stream=stream, max_age="7d")["effective"]["max_age"] == "7d"
+    server.sql("INSERT INTO ticks (time, v) VALUES ('2026-01-01T00:00:30Z', 1)")
+    assert action("archive", table="ticks") == {"rows": 1, "files": 1}
+    assert action("compact", table="ticks") == {"files_before": 1, "files_after": 1}
+    query = "SELECT $from AS time, count(*) AS n FROM ticks WHERE time >= $from AND time < $to"
+    action("save_rollup", name="counts", query=query, target="counts", every="1m")
+    assert [rollup["name"] for rollup in action("rollups")["rollups"]] == ["counts"]
+    minute = {"from": "2026-01-01T00:00:00Z", "to": "2026-01-01T00:01:00Z"}
+    assert action("run_rollup", name="counts", **minute)["rows"] == 1
+    assert minute["from"] in [
+        run["from"] for run in action("rollup_history", name="counts")["runs"]
+    ]
+    assert action("remove_rollup", name="counts") == {}
     assert action("resize", size="130MiB") == {"size": 130 << 20}
     assert action("stats")["health"] == {"ok": True}
     assert action("verify")["damage"] == []

@@ -1,16 +1,14 @@
 """Tables, written by pyarrow's DoPut and read with the JSON ticket."""
 
 import json
-import os
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pyarrow as pa
 import pytest
 from pyarrow import csv, flight
 
 from plant import LOGS, NAMES, READINGS
-from recorder import TIME, Camera, frames, until
+from recorder import TIME, Camera, frames, sample, until
 
 
 def rows(times, key=None, **columns):
@@ -177,13 +175,8 @@ def test_several_senders_each_count_their_own_rows(sql_server, table):
 
 
 def test_real_trades_give_their_known_answers(sql_server):
-    path = Path(os.environ.get("FLIGHTREC_SAMPLES", "")) / "btc-trades.csv"
-    if not path.exists():
-        pytest.fail(
-            "Set FLIGHTREC_SAMPLES to a folder with btc-trades.csv, which is"
-            " finance/btc_trades.csv of github.com/questdb/sample-datasets.",
-            pytrace=False,
-        )
+    # It is finance/btc_trades.csv of github.com/questdb/sample-datasets.
+    path = sample("btc-trades.csv")
     trades = csv.read_csv(path)
     sql_server.put("trades", *trades.to_batches(max_chunksize=1000))
     totals = sql_server.sql(

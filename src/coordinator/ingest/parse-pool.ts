@@ -4,13 +4,10 @@ import { sniffEncoding } from '../../formats/decompress.js';
 import type { Drafts } from '../../formats/points/draft.js';
 import { FlightrecError, fromPlainError } from '../../store/error.js';
 import { now, NS_PER_MS } from '../../store/time.js';
-import { KiB } from '../../store/units.js';
-import { parseBody, type ParseTask } from './parse-body.js';
+import type { ParseTask } from './parse-body.js';
 import type { ParseOutput } from './parse-thread.js';
 import type { Body } from './types.js';
 
-/** Up to this, parsing takes about as long as the trip to another thread and back. */
-const SMALL_BYTES = 16 * KiB;
 /** Longer than the interval of most senders, so that they meet code that is already optimised. */
 const IDLE_MS = 120_000;
 const MAX_THREADS = 8;
@@ -27,7 +24,7 @@ export class ParsePool {
   async parse({ format, encoding, body, precision, limit }: Body): Promise<Drafts> {
     encoding ??= sniffEncoding(body);
     const task = { format, encoding, body, precision, limit, now: this.#nextTime() };
-    return (await parseIfSmall(task)) ?? this.#parseElsewhere(task);
+    return this.#parseElsewhere(task);
   }
 
   async close(): Promise<void> {
@@ -56,17 +53,6 @@ export class ParsePool {
     }
     if ('error' in output) throw fromPlainError(output.error);
     return output;
-  }
-}
-
-async function parseIfSmall(task: ParseTask): Promise<Drafts | undefined> {
-  if (task.body.length > SMALL_BYTES) return undefined;
-  try {
-    return await parseBody({ ...task, limit: Math.min(task.limit, SMALL_BYTES) });
-  } catch (error) {
-    const isLarger = error instanceof FlightrecError && error.code === 'RESOURCE_EXHAUSTED';
-    if (isLarger && task.limit > SMALL_BYTES) return undefined;
-    throw error;
   }
 }
 
